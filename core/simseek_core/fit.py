@@ -1,0 +1,163 @@
+"""Comparing a run's outputs with data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from simseek_core.errors import RunError
+from simseek_core.outputs import Outputs, match_name
+from simseek_core.series import Vector, output_name, series
+from simseek_core.study import Goal
+
+# A simulator's clock gathers rounding errors, so it may end this share of its range short.
+_RANGE_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Column:
+    """The filled cells of one data column, and the output that is compared with them."""
+
+    name: str
+    output: str
+    rows: np.ndarray
+    data: Vector
+    sigma: Vector
+    along: Vector | None
+
+
+class Fit:
+    """The data of a `fit` goal, and its loss."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
+        self._columns: dict[tuple[str, str], Column] = {}
+
+    def columns(self, outputs: Outputs) -> list[Column]:
+        """The data columns that these outputs are compared with."""
+        pairs = self._pairs(outputs)
+        for pair in pairs:
+            if pair not in self._columns:
+                self._columns[pair] = self._column(*pair)
+        return [self._columns[pair] for pair in pairs]
+
+    def unused(self, outputs: Outputs) -> list[str]:
+        used = {column.name for column in self.columns(outputs)}
+        return [name for name in self._goal.measured_columns() if name not in used]
+
+    def modelled(self, outputs: Outputs) -> Vector:
+        """The simulator's value for every filled cell, column after column."""
+        return np.concatenate([self.at_data(column, outputs) for column in self.columns(outputs)])
+
+    def residuals(self, columns: list[Column], modelled: Vector) -> Vector:
+        """Signed residuals whose squares add up to the loss. An infinite one forbids the point."""
+        data = np.concatenate([column.data for column in columns])
+        sigma = np.concatenate([column.sigma for column in columns])
+        with np.errstate(all="ignore"):
+            residuals = _RESIDUALS[self._goal.loss](modelled, data, sigma)
+        return np.where(np.isnan(residuals), np.inf, residuals)
+
+    def loss(self, outputs: Outputs) -> float:
+        return sum_of_squares(self.residuals(self.columns(outputs), self.modelled(outputs)))
+
+    def at_data(self, column: Column, outputs: Outputs) -> Vector:
+        values = series(outputs, column.output)
+        if column.along is None:
+            modelled = self._row_by_row(column, values)
+        else:
+            modelled = self._interpolate(column, column.along, values, outputs)
+        if np.isnan(modelled).any():
+            raise RunError(f"The output {column.output!r} is NaN where there are data.")
+        return modelled
+
+    def _pairs(self, outputs: Outputs) -> list[tuple[str, str]]:
+        goal = self._goal
+        if goal.match:
+            return [(goal.column(c), output_name(outputs, o)) for c, o in goal.match.items()]
+        measured = goal.measured_columns()
+        pairs = [(name, found) for name in measured if (found := match_name(name, outputs))]
+        if not pairs and len(measured) == 1 and list(outputs) == ["value"]:
+            return [(measured[0], "value")]
+        if not pairs:
+            raise RunError(
+                f"No data column ({', '.join(measured[:20])}) has the name of an output "
+                f"({', '.join(list(outputs)[:20])}). Pair them with goal.match."
+            )
+        return pairs
+
+    def _column(self, name: str, output: str) -> Column:
+        goal = self._goal
+        try:
+            data = np.array(goal.observations(name))
+            rows = np.flatnonzero(~np.isnan(data))
+            sigma = np.array(goal.sigmas(name))[rows]
+        except ValueError as error:
+            raise RunError(str(error)) from None
+        along = np.array(goal.numbers(goal.along))[rows] if goal.along else None
+        return Column(name, output, rows, data[rows], sigma, along)
+
+    def _row_by_row(self, column: Column, values: Vector) -> Vector:
+        expected = len(self._goal.table[column.name])
+        if len(values) != expected:
+            raise RunError(
+                f"The output {column.output!r} has {len(values)} values but the data have "
+                f"{expected} rows. Return one for each row, or set goal.along."
+            )
+        return values.take(column.rows)
+
+    def _interpolate(self, column: Column, at: Vector, values: Vector, outputs: Outputs) -> Vector:
+        name = self._axis_name(outputs)
+        axis = series(outputs, name)
+        if len(axis) != len(values) or not np.isfinite(axis).all():
+            raise RunError(
+                f"The output {name!r} must hold one finite number for each of the "
+                f"{len(values)} values of {column.output!r}; it has {len(axis)} values."
+            )
+        order = np.argsort(axis, kind="stable")
+        first, last = axis[order[0]], axis[order[-1]]
+        slack = _RANGE_SLACK * max(abs(first), abs(last))
+        if (beyond := np.flatnonzero((at < first - slack) | (at > last + slack))).size:
+            place = self._goal.place(int(column.rows[beyond[0]]), self._goal.along or "")
+            raise RunError(
+                f"{place}: {at[beyond[0]]:g} lies beyond the simulated range, {first:g} to "
+                f"{last:g}. Simulate for longer, or leave that row out."
+            )
+        return np.interp(at, axis[order], values[order])
+
+    def _axis_name(self, outputs: Outputs) -> str:
+        along = self._goal.along or ""
+        # System dynamics models always call their axis `time`, whatever the data call it.
+        found = match_name(along, outputs) or match_name("time", outputs)
+        return found or output_name(outputs, along)
+
+
+def sum_of_squares(residuals: Vector) -> float:
+    with np.errstate(over="ignore"):
+        total = float(residuals @ residuals)
+    return math.inf if math.isnan(total) else total
+
+
+def _squares(m: Vector, d: Vector, sigma: Vector) -> Vector:
+    return (m - d) / sigma
+
+
+def _absolute(m: Vector, d: Vector, sigma: Vector) -> Vector:
+    return np.sign(m - d) * np.sqrt(np.abs(m - d) / sigma)
+
+
+def _log_squares(m: Vector, d: Vector, sigma: Vector) -> Vector:
+    return np.asarray(np.log(m / d) / sigma)
+
+
+def _poisson(m: Vector, d: Vector, sigma: Vector) -> Vector:
+    deviance = 2 * (m - d + xlogy(d, d) - xlogy(d, m))
+    return np.where(m < 0, np.inf, np.sign(m - d) * np.sqrt(np.maximum(deviance, 0)))
+
+
+_RESIDUALS = {
+    "squares": _squares,
+    "absolute": _absolute,
+    "log-squares": _log_squares,
+    "poisson": _poisson,
+}

@@ -1,0 +1,1 @@
+"""Methods that minimise a value over a box."""

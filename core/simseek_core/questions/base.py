@@ -1,0 +1,78 @@
+"""What stands between `Search` and a method: one subclass for each kind of question."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from simseek_core.budget import Budget
+from simseek_core.errors import StudyError
+from simseek_core.outputs import Outputs, Params
+from simseek_core.result import Answer
+from simseek_core.result.boundary import Prediction
+from simseek_core.saved import Saved
+from simseek_core.study import Stop, Study
+
+
+@dataclass(eq=False)
+class Request(Saved):
+    """A run that a question wants. `key` comes back with its result."""
+
+    key: int
+    params: Params
+    seed: int
+
+
+@dataclass(eq=False)
+class Finding(Saved):
+    """What a successful run gave. `value` is in the user's sign, and never NaN."""
+
+    outputs: Outputs
+    value: float
+
+
+@dataclass(eq=False)
+class Question(Saved, ABC):
+    """Turns names, seeds and outputs into a method's vectors and numbers, and back.
+
+    The same calls must always lead to the same runs: a store replays them after a restart. So
+    `verdict`, `answer` and `predict`, which are not replayed, must not affect later runs.
+    """
+
+    study: Study
+    """As it began, with its seed. The stop rules in force come with each `Budget`."""
+
+    @classmethod
+    @abstractmethod
+    def begin(cls, study: Study) -> Self:
+        """Raises `StudyError` for a study that this question cannot answer."""
+
+    @abstractmethod
+    def stop_rules(self, given: Stop) -> Stop:
+        """The rules in force: those given, or the defaults. Refuses those that cannot apply."""
+
+    @abstractmethod
+    def propose(self, count: int, budget: Budget) -> list[Request]:
+        """Up to `count` runs. To give none while none is out is to have converged."""
+
+    @abstractmethod
+    def observe(self, key: int, finding: Finding | None) -> None:
+        """Take a proposed run's result, in any order. None means that it failed."""
+
+    @abstractmethod
+    def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
+        """Learn from a run that was not proposed here, at any time; pass over one that is foreign.
+
+        Seeds of absorbed runs must not be issued again as fresh ones.
+        """
+
+    @abstractmethod
+    def verdict(self, budget: Budget) -> str | None:
+        """The reason to stop, if any. Called after every result; `Search` checks runs and time."""
+
+    @abstractmethod
+    def answer(self, budget: Budget) -> Answer:
+        """The answer so far, at any time."""
+
+    def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
+        raise StudyError("goal.kind", "only a boundary study can predict")

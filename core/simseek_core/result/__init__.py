@@ -1,0 +1,75 @@
+"""The result: the same JSON from Python, the command line and REST."""
+
+from simseek_core.outputs import Outputs, Params
+from simseek_core.result.boundary import Boundary
+from simseek_core.result.optimum import FitSummary, Optimum
+from simseek_core.result.parts import Accuracy, Best, Number, Part
+from simseek_core.result.selection import Selection
+from simseek_core.states import RunState, StudyState
+
+
+class Answer(Part):
+    """What a question has found so far. What does not apply is null."""
+
+    method: str
+    """The method at work; for `auto`, the one that it chose."""
+    why: str | None = None
+    """Why `auto` chose it."""
+    best: Best | None = None
+    boundary: Boundary | None = None
+    selection: Selection | None = None
+    fit: FitSummary | None = None
+    optima: list[Optimum] | None = None
+    noisy: bool | None = None
+    iterations: int | None = None
+    accuracy: Accuracy | None = None
+    warnings: list[str] = []
+
+
+class RunCounts(Part):
+    done: int = 0
+    failed: int = 0
+    running: int = 0
+    pending: int = 0
+
+
+class Result(Answer):
+    """A study's state and its answer so far."""
+
+    id: str | None = None
+    name: str
+    goal: str
+    state: StudyState
+    reason: str | None = None
+    """The stop rule that fired, or `converged`."""
+    error: str | None = None
+    """Why the study failed."""
+    waiting: str | None = None
+    """What a running study lacks, such as a worker."""
+    runs: RunCounts
+    stop: dict[str, int | float] = {}
+    """The stop rules in force."""
+    seed: int
+    seconds: Number = 0.0
+    """Time taken, not counting pauses."""
+    notes: str = ""
+    created: str | None = None
+    simulator: dict[str, str | int | float] | None = None
+    """Its name, a digest of its files, and settings such as a model's time step."""
+
+
+class RunRecord(Part):
+    """One execution of the simulator."""
+
+    id: int
+    state: RunState
+    params: Params
+    seed: int
+    outputs: Outputs | None = None
+    value: Number | None = None
+    error: str | None = None
+    attempts: int = 0
+    worker: str | None = None
+    seconds: float | None = None
+    started: float | None = None
+    """Unix time."""

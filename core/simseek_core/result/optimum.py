@@ -1,0 +1,19 @@
+"""What a result says about an optimum or a fit, beyond the best point."""
+
+from simseek_core.outputs import Params
+from simseek_core.result.parts import Number, Part
+
+
+class Optimum(Part):
+    """One of the distinct optima that the study found."""
+
+    params: Params
+    value: Number
+
+
+class FitSummary(Part):
+    matched: dict[str, str]
+    """`{data column: output}`."""
+    unused_columns: list[str]
+    observations: int
+    correlations: dict[str, dict[str, Number]] | None = None

@@ -1,0 +1,208 @@
+"""The `[goal]` table."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Tag, model_validator
+
+from simseek_core import limits
+from simseek_core.errors import StudyError, suggest
+from simseek_core.outputs import match_name
+from simseek_core.study.section import Name, Positive, Real, Section, Share, Text, as_python
+
+_KEYS = {
+    "minimize": {"output"},
+    "maximize": {"output"},
+    "fit": {"data", "along", "origin", "match", "sigma", "loss", "source", "reading"},
+    "boundary": {"output", "probability", "above", "below", "cost"},
+}
+
+
+def _cell(given: Any) -> Any:
+    given = as_python(given)
+    if given is None or given in ("", "nan") or (isinstance(given, float) and math.isnan(given)):
+        return None
+    if isinstance(given, int | float) and abs(given) < 2**1023:
+        return float(given)
+    if isinstance(given, str):
+        return given
+    raise ValueError("must be a finite number, text, or null for an empty cell")
+
+
+def _text_or(other: str) -> Discriminator:
+    return Discriminator(lambda given: "<text>" if isinstance(given, str) else other)
+
+
+def _columns(given: Any) -> Any:
+    return {name: given[name] for name in given.columns} if hasattr(given, "columns") else given
+
+
+Cell = Annotated[float | Text | None, BeforeValidator(_cell)]
+Table = dict[Text, Annotated[list[Cell], BeforeValidator(as_python)]]
+Data = Annotated[
+    Annotated[Text, Tag("<text>")] | Annotated[Table, Tag("<table>")],
+    _text_or("<table>"),
+    BeforeValidator(_columns),
+]
+Sigma = Annotated[
+    Annotated[Text, Tag("<text>")] | Annotated[Positive, Tag("<number>")], _text_or("<number>")
+]
+
+
+class DataSource(Section):
+    """Where inline data came from, so that errors can name the place."""
+
+    file: Text
+    lines: list[int]
+
+
+class Reading(Section):
+    """Settles what a data file leaves ambiguous."""
+
+    encoding: Name | None = None
+    """Such as `cp1251`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    dates: Literal["day-first", "month-first"] | None = None
+    """How to read 03/04/2020."""
+    sheet: Name | None = None
+    """The sheet of a workbook."""
+
+
+class Goal(Section):
+    """The question that the study answers."""
+
+    kind: Literal["minimize", "maximize", "fit", "boundary"]
+    """Which question."""
+    output: Name | None = None
+    """The output that counts. Default: `value`, or the only output."""
+    data: Data | None = None
+    """A data file, or `{column: [values]}`."""
+    along: Name | None = None
+    """The column on which output series are interpolated. Default: compare row by row."""
+    origin: Annotated[Text, BeforeValidator(str)] | None = None
+    """The date that counts as day 0, when `along` holds dates."""
+    match: dict[Name, Name] | None = None
+    """`{data column: output}`. Default: equal names, in any letter case."""
+    sigma: dict[Name, Sigma] | None = None
+    """`{data column: number or column}`: the data's standard deviations."""
+    loss: Literal["squares", "absolute", "log-squares", "poisson"] = "squares"
+    """What is summed over the data."""
+    reading: Reading | None = None
+    """Settles what the data file leaves ambiguous."""
+    source: DataSource | None = None
+    """Filled in when a data file is read: its name and the line of each row."""
+    probability: Share | None = None
+    """The chance of success that defines the boundary."""
+    above: Real | None = None
+    """A run succeeds if its output is above this."""
+    below: Real | None = None
+    """A run succeeds if its output is below this."""
+    cost: dict[Name, Real] | None = None
+    """`{parameter: price per unit}`: also name the cheapest point that reaches the probability."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_size(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and isinstance(data := given.get("data"), Mapping):
+            cells = sum(len(column) for column in data.values() if isinstance(column, list))
+            if cells > limits.DATA_CELLS:
+                raise StudyError("data", f"has {cells:,} cells; the limit is {limits.DATA_CELLS:,}")
+        return given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, field in type(self).model_fields.items():
+            if key not in {"kind", *_KEYS[self.kind]} and getattr(self, key) != field.default:
+                raise StudyError(key, f"does not apply to a {self.kind} goal; remove it")
+        if self.kind == "boundary" and self.probability is None:
+            raise StudyError("probability", "is missing; give the chance of success, such as 0.7")
+        if self.above is not None and self.below is not None:
+            raise ValueError("give above or below, not both")
+        if self.kind == "fit":
+            self._check_data()
+        return self
+
+    def _check_data(self) -> None:
+        if self.data is None:
+            raise StudyError("data", "is missing; name a data file or give {column: [values]}")
+        if isinstance(self.data, str):
+            return
+        if len({len(column) for column in self.data.values()}) > 1:
+            raise StudyError("data", "its columns differ in length; put null in empty cells")
+        named = [*(self.match or {}), *(self.sigma or {})]
+        for key, names in (("match", self.match), ("sigma", self.sigma), ("along", [self.along])):
+            for name in filter(None, names or ()):
+                if not match_name(name, self.data):
+                    raise StudyError(key, f"no data column {name!r}. {suggest(name, self.data)}")
+        measured = self.measured_columns()
+        if not any(isinstance(cell, float) for name in measured for cell in self.data[name]):
+            raise StudyError("data", "holds no numbers to fit")
+        if self.along:
+            self.numbers(self.along)
+        for name in named or (measured if len(measured) == 1 else []):
+            self.observations(name)
+            self.sigmas(name)
+
+    @property
+    def sign(self) -> int:
+        """Multiplies a value to make lower better."""
+        return -1 if self.kind == "maximize" else 1
+
+    @property
+    def table(self) -> dict[str, list[float | str | None]]:
+        return self.data if isinstance(self.data, dict) else {}
+
+    def column(self, name: str) -> str:
+        """The data's own spelling of a column's name."""
+        if found := match_name(name, self.table):
+            return found
+        raise StudyError("data", f"has no column {name!r}. {suggest(name, self.table)}")
+
+    def measured_columns(self) -> list[str]:
+        """The columns that an output could be compared with."""
+        roles = [self.along, *(self.sigma or {}).values()]
+        taken = {self.column(name) for name in roles if isinstance(name, str)}
+        return [name for name in self.table if name not in taken]
+
+    def place(self, row: int, column: str) -> str:
+        if self.source and row < len(self.source.lines):
+            return f"{self.source.file}, line {self.source.lines[row]}, column {column!r}"
+        return f"data row {row + 1}, column {column!r}"
+
+    def numbers(self, name: str) -> list[float]:
+        """A column's cells, with NaN for the empty ones."""
+        cells = self.table[self.column(name)]
+        for row, cell in enumerate(cells):
+            if isinstance(cell, str):
+                self._refuse(row, name, f"{cell!r} is not a number; correct it or leave it empty")
+        return [math.nan if cell is None else float(cell) for cell in cells]
+
+    def observations(self, name: str) -> list[float]:
+        """The numbers of a measured column, checked against the loss."""
+        values = self.numbers(name)
+        along = self.numbers(self.along) if self.along else values
+        for row, value in enumerate(values):
+            if math.isnan(along[row]) and not math.isnan(value):
+                self._refuse(row, self.along or "", "is empty in a row with data; fill it in")
+            if (self.loss == "log-squares" and value <= 0) or (
+                self.loss == "poisson" and value < 0
+            ):
+                self._refuse(row, name, f"the {self.loss} loss cannot take {value:g}; use another")
+        return values
+
+    def sigmas(self, name: str) -> list[float]:
+        """The standard deviation of each row of a measured column."""
+        by_column = {self.column(key): sigma for key, sigma in (self.sigma or {}).items()}
+        values, given = self.numbers(name), by_column.get(self.column(name), 1.0)
+        if not isinstance(given, str):
+            return [given] * len(values)
+        sigmas = self.numbers(given)
+        for row, (value, sigma) in enumerate(zip(values, sigmas, strict=True)):
+            if not (math.isnan(value) or sigma > 0):
+                self._refuse(row, given, "a standard deviation must be above 0")
+        return sigmas
+
+    def _refuse(self, row: int, column: str, message: str) -> None:
+        raise StudyError("data", f"{self.place(row, column)}: {message}")

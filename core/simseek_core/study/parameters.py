@@ -1,0 +1,111 @@
+"""The `[parameters]` table."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from simseek_core import limits
+from simseek_core.errors import StudyError
+from simseek_core.outputs import Value
+from simseek_core.study.section import Plain, Positive, Real, Section
+
+
+class Parameter(Section):
+    """A parameter that the study may vary."""
+
+    start: Real | None = None
+    """Where the search begins. Default: midway between the bounds."""
+    min: Real | None = None
+    """The lowest value that a run may get."""
+    max: Real | None = None
+    """The highest value that a run may get."""
+    log: bool = False
+    """Search by factors, for a positive value whose order of magnitude is unknown."""
+    integer: bool = False
+    """Whole numbers only."""
+    first_step: Positive | None = None
+    """The size of the first move; with `log`, a factor. Default: 20% of the start or the range."""
+    choices: Annotated[list[Plain], Field(min_length=1, max_length=limits.CANDIDATES)] | None = None
+    """The values to choose among. Their combinations are the study's candidates."""
+
+    @field_validator("min", "max", mode="before")
+    @classmethod
+    def _infinite_is_unbounded(cls, bound: Any, info: Any) -> Any:
+        endless = -math.inf if info.field_name == "min" else math.inf
+        return (
+            None if isinstance(bound, float | str) and bound in (endless, str(endless)) else bound
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.choices is not None:
+            if extra := [key for key, value in self if value and key != "choices"]:
+                raise StudyError(extra[0], "does not go with choices; remove one of them")
+            return self
+        self._check_bounds()
+        if self.log:
+            self._check_log()
+        if self.integer:
+            self._check_integer()
+        return self
+
+    def _check_bounds(self) -> None:
+        if self.start is None and (self.min is None or self.max is None):
+            raise ValueError("needs a start, or both min and max")
+        if self.lower > self.upper:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}); swap them")
+        if self.start is not None and not self.lower <= self.start <= self.upper:
+            bounds = f"{self.lower:g} to {self.upper:g}"
+            raise StudyError("start", f"{self.start:g} lies outside min and max, {bounds}")
+
+    def _check_log(self) -> None:
+        for key in ("start", "min", "max"):
+            if (value := getattr(self, key)) is not None and value <= 0:
+                raise StudyError(key, f"must be above 0 with log = true, not {value:g}")
+        if self.first_step is not None and self.first_step <= 1:
+            raise StudyError("first_step", "is a factor with log = true, so it must be above 1")
+
+    def _check_integer(self) -> None:
+        if self.start is not None and not self.start.is_integer():
+            raise StudyError("start", f"must be whole with integer = true, not {self.start:g}")
+        if self.lowest > self.highest:
+            raise ValueError("no whole number lies between min and max; widen them")
+
+    @property
+    def lower(self) -> float:
+        return -math.inf if self.min is None else self.min
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.max is None else self.max
+
+    @property
+    def lowest(self) -> float:
+        """The lowest value that it can take, allowing for `integer`."""
+        if self.min is None:
+            return 1.0 if self.integer and self.log else self.lower
+        return float(math.ceil(self.min)) if self.integer else self.min
+
+    @property
+    def highest(self) -> float:
+        return float(math.floor(self.max)) if self.integer and self.max is not None else self.upper
+
+    @property
+    def only_value(self) -> Value | None:
+        """Its value, if it has no freedom."""
+        if self.choices is not None:
+            return self.choices[0] if len(self.choices) == 1 else None
+        if self.lowest != self.highest:
+            return None
+        return int(self.lowest) if self.integer else self.lowest
+
+
+def _shape(given: Any) -> str:
+    return "<table>" if isinstance(given, Mapping | Parameter) else "<plain>"
+
+
+ParameterOrPlain = Annotated[
+    Annotated[Parameter, Tag("<table>")] | Annotated[Plain, Tag("<plain>")], Discriminator(_shape)
+]

@@ -1,0 +1,103 @@
+"""The `[method]`, `[runs]`, `[stop]` and `[[constraints]]` tables."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from simseek_core import limits
+from simseek_core.study.section import Count, Name, NotNegative, Positive, Real, Section, Share
+
+Parallel = Annotated[Count, Field(le=limits.RUNS_AT_ONCE)]
+
+
+class MethodChoice(Section):
+    """The method. Its own options sit beside its name."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name = "auto"
+    """`auto`, or a method that suits the goal."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Runs(Section):
+    """How runs are made."""
+
+    parallel: Parallel | None = None
+    """Most runs at once. Default: the slots on line, or what the caller of `ask` asks for."""
+    noisy: bool | None = None
+    """Whether the seed matters. Default: `auto` finds out."""
+    replications: Annotated[Count, Field(le=limits.REPLICATIONS)] = 1
+    """Runs averaged for each point."""
+    seeds: Literal["auto", "fresh", "paired", "locked"] = "auto"
+    """`paired`: compared points share seeds. `locked`: every point gets the study's seed."""
+    timeout: Positive | None = None
+    """Seconds after which a run is stopped and fails."""
+    retries: Annotated[int, Field(ge=0, le=100)] = 0
+    """Further attempts after a simulator's own failure. A lost worker is always retried."""
+    reproducible: bool = False
+    """The same history for any number of workers and any finishing order. Needs `parallel`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.reproducible and self.parallel is None:
+            raise ValueError("reproducible = true needs a fixed number at once; set runs.parallel")
+        return self
+
+
+class Stop(Section):
+    """When the study ends. Only the rules given apply; with none, the method's defaults do."""
+
+    runs: Count | None = None
+    """Most runs, failed ones included."""
+    iterations: Count | None = None
+    """Most iterations of the method."""
+    seconds: Positive | None = None
+    """Most time, not counting pauses."""
+    target: Real | None = None
+    """A value that is good enough."""
+    tolerance: NotNegative | None = None
+    """The required accuracy. In a selection, the gap that counts as a tie."""
+    relative_tolerance: NotNegative | None = None
+    """The required accuracy, as a share of the best value."""
+    confidence: Share | None = None
+    """In a selection, the required probability that the winner is best."""
+
+    def given(self) -> dict[str, float]:
+        return {key: value for key, value in self if value is not None}
+
+
+class Constraint(Section):
+    """A limit on a sum of parameters, or on an output."""
+
+    sum: Annotated[list[Name], Field(min_length=1, max_length=limits.PARAMETERS)] | None = None
+    """The parameters that are added up."""
+    output: Name | None = None
+    """The output that is limited."""
+    equals: Real | None = None
+    """The exact total of a sum."""
+    at_most: Real | None = None
+    """The upper limit."""
+    at_least: Real | None = None
+    """The lower limit."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.sum is None) == (self.output is None):
+            raise ValueError("give either sum or output")
+        limited = self.at_most is not None or self.at_least is not None
+        if self.equals is not None and self.output:
+            raise ValueError("an output cannot be held equal; give at_least and at_most")
+        if (self.equals is not None) == limited:
+            raise ValueError("give either equals, or at_most and/or at_least")
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError("at_least is above at_most; swap them")
+        return self

@@ -1,0 +1,191 @@
+"""A whole study, and the rules that span its tables."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from simseek_core import limits
+from simseek_core.errors import RunError, StudyError, suggest
+from simseek_core.outputs import Outputs, Params, clean_outputs
+from simseek_core.study.goal import Goal
+from simseek_core.study.parameters import Parameter, ParameterOrPlain
+from simseek_core.study.rules import Constraint, MethodChoice, Parallel, Runs, Stop
+from simseek_core.study.section import Count, Name, Notes, Plain, Section, Text, validate
+from simseek_core.study.simulator import SimulatorSpec
+
+
+def _outputs(given: Any) -> Outputs | None:
+    try:
+        return None if given is None else clean_outputs(given)
+    except RunError as error:
+        raise ValueError(str(error)) from None
+
+
+class PastRun(Section):
+    """A finished run from elsewhere. One without outputs failed."""
+
+    params: dict[Name, Plain]
+    outputs: Annotated[Outputs | None, BeforeValidator(_outputs)] = None
+    seed: int | None = None
+
+
+class EarlierStudy(Section):
+    study: Name
+    """Its id or name, in the same store."""
+
+
+def _shape(given: Any) -> str:
+    if isinstance(given, str):
+        return "<text>"
+    if isinstance(given, Mapping | EarlierStudy):
+        return "<table>"
+    return "<list>" if isinstance(given, list | tuple) else "<number>"
+
+
+def _rows(given: Any) -> Any:
+    return given.to_dict("records") if hasattr(given, "columns") else given
+
+
+def _one_of(expected: str) -> Discriminator:
+    return Discriminator(_shape, custom_error_type="shape", custom_error_message=expected)
+
+
+Candidates = Annotated[
+    Annotated[
+        list[dict[Name, Plain]], Field(min_length=1, max_length=limits.CANDIDATES), Tag("<list>")
+    ]
+    | Annotated[Count, Field(le=limits.CANDIDATES), Tag("<number>")]
+    | Annotated[Text, Tag("<text>")],
+    _one_of('must be a list of tables, a data file, a number or "unlimited"'),
+    BeforeValidator(_rows),
+]
+WarmStart = Annotated[
+    Annotated[list[PastRun], Field(max_length=limits.WARM_START_RUNS), Tag("<list>")]
+    | Annotated[EarlierStudy, Tag("<table>")]
+    | Annotated[Text, Tag("<text>")],
+    _one_of('must be a file of runs, { study = "id or name" } or a list of runs'),
+]
+
+
+class Settings(Section):
+    """What may change while a study lives."""
+
+    stop: Stop = Stop()
+    parallel: Parallel | None = None
+    notes: Notes = ""
+
+
+class Study(Section):
+    """One question about one simulator."""
+
+    name: Name = "study"
+    """Shown in lists. Default: the file's name."""
+    notes: Notes = ""
+    """Free text, shown in the report."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    """Makes the study repeatable. Default: drawn once and stored."""
+    simulator: SimulatorSpec | None = None
+    """What computes a run. Leave it out to make the runs yourself, with ask and tell."""
+    parameters: Annotated[dict[Name, ParameterOrPlain], Field(max_length=limits.PARAMETERS)] = {}
+    """A table for each parameter to vary, or a plain value that reaches every run."""
+    candidates: Candidates | None = None
+    """A list of tables, a data file, a number to draw from the bounds, or `"unlimited"`."""
+    goal: Goal
+    """The question."""
+    constraints: Annotated[list[Constraint], Field(max_length=limits.PARAMETERS)] = []
+    """Limits on sums of parameters and on outputs."""
+    method: MethodChoice = MethodChoice()
+    """How the next points are chosen."""
+    runs: Runs = Runs()
+    """How runs are made."""
+    stop: Stop = Stop()
+    """When the study ends."""
+    warm_start: WarmStart | None = None
+    """Runs to learn from first: an exported file, `{ study = "id or name" }`, or a list."""
+
+    @classmethod
+    def parse(cls, given: "Study | Mapping[str, Any]") -> "Study":
+        """Validate a study, or raise `StudyError`."""
+        return given if isinstance(given, Study) else validate(cls, given)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.free and not self._has_own_candidates:
+            raise StudyError(
+                "parameters", "nothing is free to vary; give one a start, or a min below its max"
+            )
+        for number, rule in enumerate(self.constraints):
+            self._check_names(f"constraints.{number}.sum", rule.sum or [])
+        self._check_names("goal.cost", list(self.goal.cost or {}))
+        return self
+
+    def _check_names(self, field: str, names: list[str]) -> None:
+        for name in names:
+            if name not in self.parameters:
+                raise StudyError(field, f"no parameter {name!r}. {suggest(name, self.parameters)}")
+        if len(set(names)) < len(names):
+            raise StudyError(field, "names a parameter twice; remove one")
+
+    @property
+    def _has_own_candidates(self) -> bool:
+        return isinstance(self.candidates, list | str) and self.candidates != "unlimited"
+
+    @cached_property
+    def free(self) -> dict[str, Parameter]:
+        """The parameters that vary."""
+        return {
+            name: given
+            for name, given in self.parameters.items()
+            if isinstance(given, Parameter) and given.only_value is None
+        }
+
+    @cached_property
+    def fixed(self) -> Params:
+        """The values that every run receives."""
+        values = {
+            name: given.only_value if isinstance(given, Parameter) else given
+            for name, given in self.parameters.items()
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def question(self) -> Literal["optimum", "boundary", "selection"]:
+        if self.goal.kind == "boundary":
+            return "boundary"
+        chooses = any(parameter.choices for parameter in self.free.values())
+        return "selection" if chooses or self.candidates is not None else "optimum"
+
+    @property
+    def simulator_name(self) -> str | None:
+        return (self.simulator.name or self.name) if self.simulator else None
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(stop=self.stop, parallel=self.runs.parallel, notes=self.notes)
+
+    def with_settings(self, settings: Settings) -> "Study":
+        runs = self.runs.model_dump(exclude_defaults=True) | {"parallel": settings.parallel}
+        changes = {"stop": settings.stop, "notes": settings.notes}
+        return self.model_copy(update=changes | {"runs": validate(Runs, runs, "runs")})
+
+    def require_inline(self) -> None:
+        """Refuse a study that still names files, where none can be read."""
+        named = {
+            "goal.data": isinstance(self.goal.data, str),
+            "candidates": isinstance(self.candidates, str) and self._has_own_candidates,
+            "warm_start": isinstance(self.warm_start, str | EarlierStudy),
+        }
+        for field, is_named in named.items():
+            if is_named:
+                raise StudyError(
+                    field,
+                    "names a file or study that cannot be read here; give its contents inline. "
+                    "simseek.run, simseek.load_study and simseek submit do that for you",
+                )
+
+    def as_dict(self) -> dict[str, Any]:
+        """The study as JSON-ready data that `parse` takes back."""
+        data = self.model_dump(mode="json", exclude_defaults=True)
+        return {"name": self.name} | data

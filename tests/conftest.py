@@ -1,0 +1,27 @@
+import os
+
+# Tests run side by side, so each keeps to one BLAS thread. This must precede numpy's import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """The folder of outside data and models that SIMSEEK_OUTSIDE names."""
+    if not os.environ.get("SIMSEEK_OUTSIDE"):
+        pytest.skip("SIMSEEK_OUTSIDE is not set")
+    return Path(os.environ["SIMSEEK_OUTSIDE"]).resolve()

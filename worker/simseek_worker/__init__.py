@@ -1,0 +1,1 @@
+"""Runs simulators in child processes, for a Celery worker or the local pool."""

@@ -1,0 +1,36 @@
+"""What every kind of simulator provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+from simseek_core.outputs import Params
+from simseek_core.study import SimulatorSpec, Study
+
+
+@dataclass
+class Simulator(ABC):
+    """Only `run` may execute the user's code, and it is called only in a guarded process.
+
+    That process lives for many runs, one at a time, in `folder` and with no standard input. On a
+    timeout or a cancel it is killed, with all its descendants.
+    """
+
+    spec: SimulatorSpec
+    folder: Path
+    """The study file's folder, as an absolute path."""
+
+    @abstractmethod
+    def files(self) -> list[Path]:
+        """The files whose contents decide the results. Raises `StudyError` for a missing one."""
+
+    def check(self, study: Study) -> None:  # noqa: B027
+        """Raise `StudyError` for what is sure to go wrong in this study, before any run."""
+
+    def details(self) -> dict[str, str | int | float]:
+        """Settings that a result should record, such as a model's time step."""
+        return {}
+
+    @abstractmethod
+    def run(self, params: Params, seed: int) -> object:
+        """One run's outputs. The message of a `RunError` becomes the run's error as it is."""
