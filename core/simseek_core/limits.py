@@ -1,6 +1,7 @@
 """Limits on input, each well above real use. docs/limits.md lists them."""
 
 BODY_BYTES = 64 * 2**20
+FILE_BYTES = 128 * 2**20
 NESTING = 32
 PARAMETERS = 10_000
 CANDIDATES = 1_000_000

@@ -1,0 +1,171 @@
+"""Loading a study from a file or a dict, with the files that it names read in."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simseek.study_tables import inline_tables
+from simseek_core import limits
+from simseek_core.errors import StudyError, suggest
+from simseek_core.study import SimulatorSpec, Study, validate
+from simseek_worker.tables.text import decode, read_bytes
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    study: Study
+    folder: Path
+    """What the simulator's paths are relative to."""
+
+
+def load_study(
+    source: str | os.PathLike[str] | Mapping[str, Any] | Study, overrides: Sequence[str] = ()
+) -> LoadedStudy:
+    """Read and validate a study, and replace each data file's name by its contents.
+
+    >>> load_study("study.toml", ["stop.runs=900"]).study.stop.runs  # doctest: +SKIP
+    900
+    """
+    if isinstance(source, str | os.PathLike):
+        document, folder = _read_document(Path(source))
+    elif isinstance(source, Mapping | Study):
+        document = _copied(source.as_dict() if isinstance(source, Study) else source)
+        folder = Path.cwd()
+    else:
+        raise StudyError("", f"A study is a file's path or a dict, not {type(source).__name__}.")
+    for override in overrides:
+        _apply(override, document)
+    return LoadedStudy(inline_tables(document, folder), folder)
+
+
+def load_simulator(path: str | os.PathLike[str]) -> tuple[str, SimulatorSpec, Path]:
+    """A study file's simulator, with its name and folder. The rest of the file may be missing."""
+    document, folder = _read_document(Path(path))
+    for key in document:
+        if key not in Study.model_fields:
+            raise StudyError(key, f"unknown key. {suggest(key, Study.model_fields)}")
+    spec = validate(SimulatorSpec, document.get("simulator", {}), "simulator")
+    if spec.kind is None:
+        raise StudyError(
+            "simulator", f"{path} does not say what to run; add python, command or model"
+        )
+    return spec.name or validate(SimulatorSpec, {"name": document["name"]}).name or "", spec, folder
+
+
+def _read_document(path: Path) -> tuple[Document, Path]:
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user)
+    if os.path.isfile(path / "study.toml"):  # noqa: PTH113 (Path's raises for a long name)
+        path /= "study.toml"
+    text = decode(read_bytes(path, str(path)), str(path)).text
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        document = _parse_json(text) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise StudyError(str(path), "is nested too deeply to be a study") from None
+    except ValueError as error:
+        raise StudyError(str(path), _syntax_error(error, text, is_json)) from None
+    if not isinstance(document, dict):
+        raise StudyError(str(path), "must hold a JSON object, in { }")
+    folder = path.absolute().parent.resolve()
+    name = folder.name if path.stem == "study" and folder.name else path.stem
+    return {"name": name[: limits.NAME_CHARACTERS]} | _copied(document), folder
+
+
+def _parse_json(text: str) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> Document:
+        table: Document = {}
+        for key, value in pairs:
+            if key in table:
+                raise ValueError(f"the key {key!r} is given twice; remove one")
+            table[key] = value
+        return table
+
+    return json.loads(text, object_pairs_hook=without_repeats)
+
+
+_SLIPS = {
+    "“": 'Replace the curly quotes by ".',
+    "”": 'Replace the curly quotes by ".',
+    "\xa0": "Replace the no-break space by a plain one.",
+    "\\": "Write / in paths, and put a pattern in 'single quotes' in TOML.",
+    "True": "Write true in lower case.",
+    "False": "Write false in lower case.",
+    "= .": "Write 0.5, not .5.",
+}
+
+
+def _syntax_error(error: ValueError, text: str, is_json: bool) -> str:
+    lines = text.rstrip().split("\n")
+    message = str(error).replace("at end of document", f"at line {len(lines)}, the last")
+    words = message.replace(",", " ").rpartition("line ")[2].split()
+    message = f"is not valid {'JSON' if is_json else 'TOML'}: {message}"
+    if not (words and words[0].isdecimal() and 0 < int(words[0]) <= len(lines)):
+        return message
+    line = lines[int(words[0]) - 1]
+    hint = next((f"\n{hint}" for slip, hint in _SLIPS.items() if slip in line), "")
+    return f"{message}\n    {line.strip()[:200]}{hint}"
+
+
+def _copied(value: Any, depth: int = 0) -> Any:
+    """A copy that can be changed freely, with paths as text."""
+    if isinstance(value, float | int | str):
+        return value
+    if depth > limits.NESTING:
+        raise StudyError("", f"The study is nested more than {limits.NESTING} levels deep.")
+    if isinstance(value, Mapping):
+        return {key: _copied(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_copied(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _apply(override: str, document: Document) -> None:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise StudyError("--set", f"{override!r} must be KEY=VALUE, such as stop.runs=900")
+    *parents, last = _key_path(key)
+    if parents == ["method"] and isinstance(name := document.get("method"), str):
+        document["method"] = {"name": name}
+    holder: Any = document
+    for part in parents:
+        slot = _slot(holder, part, key)
+        holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
+    holder[_slot(holder, last, key)] = _value(text.strip())
+
+
+def _key_path(key: str) -> list[str]:
+    """The parts of a dotted key. As in TOML, quotes protect a name that holds a dot."""
+    try:
+        nested: Any = tomllib.loads(f"{key} = 0")
+    except (ValueError, RecursionError):
+        return [part.strip() for part in key.split(".")]
+    parts = []
+    while nested:
+        part, nested = nested.popitem()
+        parts.append(part)
+    return parts or [key]
+
+
+def _slot(holder: Any, part: str, key: str) -> Any:
+    if isinstance(holder, dict):
+        return part
+    if not isinstance(holder, list):
+        raise StudyError("--set", f"{key}: {holder!r} is a plain value, with no {part!r} in it")
+    if part not in map(str, range(len(holder))):
+        raise StudyError("--set", f"{key}: {part!r} must be a position below {len(holder)}")
+    return int(part)
+
+
+def _value(text: str) -> Any:
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+    return text if hasattr(value, "isoformat") else value

@@ -1,0 +1,1 @@
+"""The one reader of tables: fit data, candidates, warm starts and programs' outputs."""
