@@ -1,6 +1,7 @@
 """What every minimising method is: a state machine over plain vectors."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -43,6 +44,10 @@ class Setting(Saved):
     noisy: bool = False
     is_fit: bool = False
     """Outcomes carry residuals."""
+    paired: bool = False
+    """Trials with the same `pairing` do share seeds."""
+    loss: str = "squares"
+    """In a fit, the goal's `loss`."""
 
 
 @dataclass(eq=False)
@@ -65,6 +70,11 @@ class Minimizer(Saved, ABC):
     @property
     def box(self) -> Box:
         return self.setting.box
+
+    @classmethod
+    def resolve(cls, options: Any, names: Sequence[str]) -> Any:
+        """`options`, with what they give by name put in the order of the free parameters."""
+        return options
 
     @abstractmethod
     def default_stop(self) -> Stop:

@@ -1,0 +1,39 @@
+"""Drive a `Search` as a pool of workers would, without waiting for any real time to pass."""
+
+import heapq
+import math
+
+import numpy as np
+
+SIGMA = 0.5  # of the logarithm of a run's time; the median run takes 1
+
+
+def finishes(search, simulate, workers, seed=0):
+    """Yield (time, run, outputs) as each run ends, once the search has been told of it.
+
+    `simulate(params, seed)` gives a run's outputs. Idle workers ask again after every result.
+    """
+    rng = np.random.default_rng([seed, workers])
+    now, running = 0.0, []
+    while not search.finished:
+        for run in search.ask(workers - len(running)):
+            heapq.heappush(running, (now + rng.lognormal(0.0, SIGMA), run.id, run))
+        now, _, run = heapq.heappop(running)
+        outputs = simulate(run.params, run.seed)
+        search.tell(run.id, outputs)
+        yield now, run, outputs
+
+
+def run_to_end(search, simulate, workers=1, seed=0):
+    """The time at which the search finishes."""
+    return max((now for now, _, _ in finishes(search, simulate, workers, seed)), default=0.0)
+
+
+def time_to_reach(search, problem, error, workers, seed=0):
+    """When the search's answer first has at most this error; infinite if it never does."""
+    for now, run, _ in finishes(search, problem.simulate, workers, seed):
+        # Without noise the answer is the best run, so there is no need to ask for it.
+        best = search.result().best if problem.noise else run
+        if best is not None and problem.error(problem.vector(best.params)) <= error:
+            return now
+    return math.inf

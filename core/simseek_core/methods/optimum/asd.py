@@ -1,0 +1,165 @@
+"""Adaptive stochastic descent: the method, and how several starts share its slots."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simseek_core.budget import Budget
+from simseek_core.errors import StudyError, suggest
+from simseek_core.methods.optimum.asd_descent import Descent
+from simseek_core.methods.optimum.asd_options import AsdOptions, Prior
+from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
+from simseek_core.methods.optimum.patience import Patience
+from simseek_core.series import Vector
+from simseek_core.study import Section, Stop
+
+_DEFAULT_ITERATIONS = 500  # for each parameter and start: enough for most searches to converge
+_HEARING = 10  # trials for each parameter, plus one, before a start is ranked by its value
+_SPARE_SHARE = 0.25  # of a limited budget: the most that starts which nobody asked for may use
+_MOST_SPARE_STARTS = 100
+_UNBOUNDED_REACH = 10.0  # first steps: how far a random start goes where there is no bound
+_SAME_OPTIMUM = 0.5  # first steps
+_SETTLED_STEP = 0.01  # first steps: a start whose typical step is shorter has found its optimum
+
+
+@dataclass(eq=False)
+class Asd(Minimizer):
+    """Step along one parameter; double the direction's step and probability if that helped, else
+    halve them. An iteration is one trial. See Kerr et al. (2018).
+
+    Departures from the paper: steps and probabilities have floors, so that the search ends and no
+    direction is lost for good; a trial that the bounds turn into the present point fails without a
+    run; a zero start takes its step from the bounds, since other parameters have other units; and
+    under noise the best point is measured again every 2n trials.
+    """
+
+    Options: ClassVar[type[Section]] = AsdOptions
+    citation: ClassVar[str] = (
+        "Kerr CC, Dura-Bernal S, Smolinski TG, Chadderdon GL, Wilson DP (2018). "
+        "Optimization by Adaptive Stochastic Descent. PLoS ONE 13(3): e0192944."
+    )
+
+    descents: list[Descent] = field(default_factory=list)
+    patience: Patience = field(default_factory=Patience)
+
+    @classmethod
+    def resolve(cls, options: Any, names: Sequence[str]) -> Any:
+        if not options.priors:
+            return options
+        for name in (name for name in options.priors if name not in set(names)):
+            hint = suggest(name, names)
+            raise StudyError(f"method.priors.{name}", f"is not a free parameter. {hint}")
+        priors = {name: options.priors.get(name, Prior()) for name in names}
+        return options.model_copy(update={"priors": priors})
+
+    def default_stop(self) -> Stop:
+        starts = self.options.starts or 1
+        return Stop(iterations=min(_DEFAULT_ITERATIONS * self.box.size * starts, 10**9))
+
+    def propose(self, count: int, budget: Budget) -> list[Trial]:
+        if self.patience.is_exhausted(budget, self.setting):
+            return []
+        while len(self.descents) < (self.options.starts or 1):
+            self._add_start()
+        if budget.stop.iterations:
+            count = min(count, budget.stop.iterations + 1 - self._sent)
+        trials: list[Trial] = []
+        while len(trials) < count and (trial := self._next_trial(budget)):
+            trials.append(trial)
+        return trials
+
+    @property
+    def _sent(self) -> int:
+        return sum(descent.sent for descent in self.descents)
+
+    def _next_trial(self, budget: Budget) -> Trial | None:
+        for place, number in enumerate(self._by_claim()):
+            if place and not self.options.starts and not self._has_spare(budget):
+                return None
+            if trial := self._trial_from(number, budget):
+                return trial
+        if self.options.starts or len(self.descents) > _MOST_SPARE_STARTS:
+            return None
+        if not self._has_spare(budget):
+            return None
+        self._add_start()
+        return self._trial_from(len(self.descents) - 1, budget)
+
+    def _trial_from(self, number: int, budget: Budget) -> Trial | None:
+        trial = self.descents[number].propose(budget.width)
+        return trial and Trial(trial.x, (number, trial.note), trial.pairing)
+
+    def _has_spare(self, budget: Budget) -> bool:
+        """Whether there are more slots than one start can use, while the leader is at work."""
+        leader = self._leader
+        if budget.width < 4 * self.box.size or not leader.out:
+            return False
+        limit = min(budget.stop.runs or math.inf, budget.stop.iterations or math.inf)
+        return self._sent - leader.sent < _SPARE_SHARE * limit
+
+    def _by_claim(self) -> list[int]:
+        """The starts, in the order in which they are offered a slot."""
+        ranked = sorted(range(len(self.descents)), key=lambda n: self.descents[n].value)
+        if not self.options.starts:
+            return ranked
+        # After a hearing for each, the start ranked r gets 1/r² of the leader's trials.
+        claims = {}
+        for rank, number in enumerate(ranked, start=1):
+            beyond = self.descents[number].sent - self._hearing
+            claims[number] = (0, number) if beyond < 0 else (1, (beyond + 1) * rank**2)
+        return sorted(ranked, key=claims.__getitem__)
+
+    @property
+    def _hearing(self) -> int:
+        return _HEARING * (self.box.size + 1)
+
+    @property
+    def _leader(self) -> Descent:
+        return min(self.descents, key=lambda descent: descent.value)
+
+    def _add_start(self) -> None:
+        box, x = self.box, self.box.start
+        if self.descents:
+            low = np.where(np.isfinite(box.lower), box.lower, x - _UNBOUNDED_REACH)
+            high = np.where(np.isfinite(box.upper), box.upper, x + _UNBOUNDED_REACH)
+            shares = self.rng.random(box.size)
+            x = box.snap((1 - shares) * low + shares * high)
+        self.descents.append(Descent.at(x, self.setting, self.options, self.rng))
+
+    def observe(self, trial: Trial, outcome: Outcome) -> None:
+        number, point = trial.note
+        self.descents[number].observe(point, outcome.value)
+        self.patience.record(outcome.value, self.setting)
+        self.iterations = self.patience.points - 1
+
+    def accuracy(self) -> float | None:
+        """The spread of the values in the leading start's last window of trials."""
+        asked_for = self.descents[: self.options.starts or 0]
+        if not self.descents or any(d.sent < self._hearing and d.out for d in asked_for):
+            return None
+        if any(not descent.sent for descent in asked_for):
+            return None
+        return self._leader.spread
+
+    def iterate(self) -> Vector | None:
+        if not (self.descents and self.setting.noisy):
+            return None
+        return self.box.snap(self._leader.average)
+
+    def optima(self) -> list[tuple[Vector, float]]:
+        if len(self.descents) < 2:
+            return []
+        found: list[tuple[Vector, float]] = []
+        for descent in sorted(self.descents, key=lambda descent: descent.value):
+            x = descent.best.x if self.setting.noisy else descent.record.x
+            is_distinct = all(np.abs(x - other).max() > _SAME_OPTIMUM for other, _ in found)
+            if math.isfinite(descent.value) and is_distinct and (not found or self._rests(descent)):
+                found.append((x, descent.value))
+        return found
+
+    def _rests(self, descent: Descent) -> bool:
+        steps = descent.directions.steps - np.repeat(self.box.grain(descent.best.x), 2)
+        return bool(np.median(steps) < _SETTLED_STEP)
