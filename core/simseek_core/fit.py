@@ -15,7 +15,7 @@ from simseek_core.study import Goal
 _RANGE_SLACK = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """The filled cells of one data column, and the output that is compared with them."""
 

@@ -11,8 +11,10 @@ from simseek_core.errors import StudyError
 from simseek_core.outputs import Params
 from simseek_core.series import Vector
 from simseek_core.study import Parameter, Study
+from simseek_core.sum_rules import with_sums
 
 _FIRST_STEP_SHARE = 0.2  # of the start or the range, as in the ASD paper
+_PRINTED_SLACK = 1e6  # roundings: values from a table may have lost their last digits
 
 
 class Space:
@@ -32,6 +34,8 @@ class Space:
             integer=np.array([parameter.integer for parameter in free], dtype=bool),
             start=np.zeros(len(free)),
         )
+        if any(rule.sum for rule in study.constraints):
+            self.box = with_sums(self.box, study)
 
     def params(self, x: Vector) -> Params:
         """What a run at `x` receives, plain values included."""
@@ -41,14 +45,17 @@ class Space:
         return params
 
     def locate(self, params: Mapping[str, Any]) -> Vector | None:
-        """The vector of these values, or None if one is missing or out of bounds."""
+        """The vector of these values, or None if one is missing, or they break a bound or a sum."""
         try:
             values = np.array([params[name] for name in self.names], dtype=float)
         except (KeyError, TypeError, ValueError):
             return None
         x = self.box.scaled(values)
         inside = (values >= self.box.lowest) & (values <= self.box.highest) & np.isfinite(x)
-        return x if inside.all() else None
+        if not inside.all() or (values != np.round(values))[self.box.integer].any():
+            return None
+        sums = self.box.sums
+        return None if sums and sums.broken(values, _PRINTED_SLACK).any() else x
 
 
 def require_bounds(study: Study, why: str) -> None:
