@@ -125,7 +125,9 @@ class Progress(Saved):
 
     @property
     def _looks_broken(self) -> bool:
-        return not self.has_success and self.observed - self.forgiven >= FAILURES_BEFORE_GIVING_UP
+        if self.has_success or self.question.is_probing():
+            return False
+        return self.observed - self.forgiven >= FAILURES_BEFORE_GIVING_UP
 
     def _room(self, spent: int, at_once: int) -> int:
         left = self.stop.runs - spent if self.stop.runs else 2**31

@@ -74,5 +74,9 @@ class Question(Saved, ABC):
     def answer(self, budget: Budget) -> Answer:
         """The answer so far, at any time."""
 
+    def is_probing(self) -> bool:
+        """Whether failures so far may still be a region's, so that it is too soon to give up."""
+        return False
+
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
         raise StudyError("goal.kind", "only a boundary study can predict")
