@@ -95,7 +95,8 @@ class Asd(Minimizer):
     def _has_spare(self, budget: Budget) -> bool:
         """Whether there are more slots than one start can use, while the leader is at work."""
         leader = self._leader
-        if budget.width < 4 * self.box.size or not leader.out:
+        others = sum(descent.out for descent in self.descents) - leader.out
+        if others >= budget.width - leader.most_out or not leader.out:
             return False
         limit = min(budget.stop.runs or math.inf, budget.stop.iterations or math.inf)
         return self._sent - leader.sent < _SPARE_SHARE * limit

@@ -15,7 +15,8 @@ from simseek_core.series import Vector
 
 _FEWEST_IN_PERIOD = 4
 _ACCURACY_WINDOW = 50  # trials, as the paper suggests; more where there are many directions
-_PATTERN_LENGTHS = (0.5, 1.0, 0.25, 2.0)  # of the recent progress; one for every four slots
+# Pattern moves, as (periods looked back, share of the progress since); one for every four slots.
+_PATTERNS = ((2, 0.5), (4, 0.5), (2, 1.0), (1, 1.0), (8, 0.5), (4, 1.0), (2, 2.0), (8, 1.0))
 _COOLING = 0.9  # a period, so that uphill moves have all but ceased after 100 runs a parameter
 _SMOOTHING = 0.2  # the newest sample's weight in the estimates of noise and of a typical rise
 
@@ -59,8 +60,8 @@ class Descent(Saved):
     queued: dict[int, tuple[float, Vector]] = field(default_factory=dict)
     """Successes that the base lacks, by parameter: the gain, and the move."""
     patterns: list[Vector] = field(default_factory=list)
-    milestones: deque[Vector] = field(default_factory=lambda: deque(maxlen=2))
-    """Where `best` was at the end of the last two periods."""
+    milestones: deque[Vector] = field(default_factory=lambda: deque(maxlen=8))
+    """Where `best` was at the end of the last periods."""
     sent: int = 0
     out: int = 0
     in_period: int = 0
@@ -79,7 +80,9 @@ class Descent(Saved):
     def at(cls, x: Vector, setting: Setting, options: AsdOptions, rng: np.random.Generator) -> Self:
         start = Point(x, 0, math.inf)
         directions = Directions.first(len(x), options)
-        return cls(setting, options, rng, directions, start, start, start, x)
+        descent = cls(setting, options, rng, directions, start, start, start, x)
+        descent.milestones.append(x)
+        return descent
 
     @property
     def value(self) -> float:
@@ -87,6 +90,11 @@ class Descent(Saved):
         if self.setting.noisy:
             return min(_value(self.best), self.earlier_value)
         return _value(self.record)
+
+    @property
+    def most_out(self) -> int:
+        """The slots that one start can put to use."""
+        return len(self.directions.steps) + 2 * len(_PATTERNS)
 
     def propose(self, width: int) -> Trial | None:
         if self.in_period >= max(len(self.directions.steps), _FEWEST_IN_PERIOD):
@@ -112,8 +120,11 @@ class Descent(Saved):
         self.in_period = 0
         self.periods += 1
         if self.options.pattern or (self.options.pattern is None and width > 1):
-            progress = self.best.x - self.milestones[0] if self.milestones else 0 * self.best.x
-            self.patterns = [share * progress for share in _PATTERN_LENGTHS[: max(width // 4, 1)]]
+            self.patterns = [
+                share * (self.best.x - self.milestones[-back])
+                for back, share in _PATTERNS[: max(width // 4, 1)]
+                if back <= len(self.milestones)
+            ]
         self.milestones.append(self.best.x)
         if self.setting.noisy:
             self.average = self.average + (self.best.x - self.average) * 4 / (self.periods + 3)

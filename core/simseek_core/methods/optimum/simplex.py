@@ -130,7 +130,7 @@ class Simplex(Minimizer):
     def _plan_moves(self, width: int) -> list[Move]:
         order = np.argsort(self.values, kind="stable")
         self.vertices, self.values = self.vertices[order], self.values[order]
-        staying = len(order) - max(min(width // 4, self.box.size // 3), 1)
+        staying = len(order) - max(min(width // 4, (self.box.size + 2) // 3), 1)
         centroid, values = self.vertices[:staying].mean(axis=0), self.values.tolist()
         return [
             Move(

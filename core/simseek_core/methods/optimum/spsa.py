@@ -2,47 +2,29 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
 from simseek_core.methods.optimum.patience import Patience
-from simseek_core.methods.optimum.spsa_probes import Pair
+from simseek_core.methods.optimum.spsa_gain import Gain, SpsaOptions
+from simseek_core.methods.optimum.spsa_probes import Diagonals, Pair
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
 from simseek_core.study import Section, Stop
-from simseek_core.study.section import Positive, Share
 
-_ALPHA, _GAMMA = 0.602, 0.101  # equations 5 and 6
+_GAMMA = 0.101  # equation 6
 _DEFAULT_ITERATIONS = 1000
-_STABILITY_SHARE = 0.1  # A, as a share of the iterations
-_STALLED_RESETS = 3  # in a row: going back did not help, so the probes are wide, not the step long
+_FAILURES_BEFORE_NARROWING = 3  # in a row; fewer may be a simulator that fails at random
 _FEWEST_STEPS = 30  # batches shrink if the budget would not allow this many
+_STALEST = 4  # batches in flight: a slope from further back misleads more than it helps
 _WINDOW = 25  # iterations between looks at whether the iterate has settled
 _SETTLED = 0.1  # of the perturbation: an iterate that stays this close needs finer probes
 _IDLE_WINDOWS = 8  # without a new best point
 _REFINEMENT = 0.25
 _FINEST = 1e-6  # first steps: a central difference is all rounding below this
-
-Size = Annotated[Positive, Field(ge=1e-12, le=1e12)]
-
-
-class SpsaOptions(Section):
-    """Sizes are counted in each parameter's `first_step`."""
-
-    adaptive: bool = True
-    """False gives Spall's plain SPSA, which never goes back."""
-    first_move: Size | Literal["range"] = 2.0
-    """The first change of the iterate. `range`: the smallest range, as the paper advises."""
-    perturbation: Size = 1.0
-    """c, the distance to the first probes. The paper advises the noise's standard deviation."""
-    reduction: Share = 0.5
-    """What the gain is multiplied by on going back."""
-    strict: bool = False
-    """Keep to the paper even where it stalls: no wider test for going back, no finer probes."""
 
 
 @dataclass(eq=False)
@@ -73,40 +55,35 @@ class Spsa(Minimizer):
         "Perturbation Stochastic Approximation. SpringerPlus 5: 200."
     )
 
-    x: Vector = field(default_factory=lambda: np.empty(0))
-    best: tuple[Vector, float] = field(default_factory=lambda: (np.empty(0), math.inf))
-    safe: Vector = field(default_factory=lambda: np.empty(0))
+    x: Vector = field(init=False)
+    best: tuple[Vector, float] = field(init=False)
+    safe: Vector = field(init=False)
     """The last iterate whose probes worked."""
     k: int = 0
-    start_value: float = math.inf
-    first_mean: float | None = None
-    """The highest mean of a pair in the first batch."""
-    is_tolerant: bool = False
-    first_slope: float = 0.0
-    gain: float = 1.0
-    """What going back has left of the paper's a."""
+    gain: Gain = field(init=False)
     fineness: float = 1.0
     """What refinement has left of the paper's c."""
     resets: int = 0
-    resets_in_row: int = 0
     failures_in_row: int = 0
     batch: list[Pair] = field(default_factory=list)
     batch_size: int = 1
     planned_steps: float = _DEFAULT_ITERATIONS
     last_step: int | None = None
     unsent: list[Trial] = field(default_factory=list)
+    diagonals: Diagonals = field(default_factory=Diagonals)
     pairs: int = 0
     out: int = 0
     measured_at: int = 0
     """The step at which the iterate was last sent out."""
     wants_measuring: bool = False
     measurements: list[float] = field(default_factory=list)
-    window: Window = field(default_factory=lambda: Window(np.empty(0)))
+    window: Window = field(init=False)
     patience: Patience = field(default_factory=Patience)
 
     def __post_init__(self) -> None:
         self.x = self.safe = self.box.start
         self.best, self.window = (self.x, math.inf), Window(self.x)
+        self.gain = Gain.first(self.options, self.box)
         self.unsent = [Trial(self.x, "start")]
 
     def default_stop(self) -> Stop:
@@ -137,23 +114,26 @@ class Spsa(Minimizer):
             steps = min(steps, stop.runs / (2 * size))
         self.batch_size, self.last_step = size, stop.iterations
         self.planned_steps = steps if math.isfinite(steps) else _DEFAULT_ITERATIONS
-        self.is_tolerant |= budget.width > 1 and not self.options.strict
+        self.gain.is_tolerant |= budget.width > 1 and not self.options.strict
         if self.measured_at == self.k and not self.out:
             self.iterations = self.k
 
     def _next_trial(self, budget: Budget, proposed: int) -> Trial | None:
         left = math.inf if budget.left is None else budget.left - proposed
+        is_over = self._is_over(budget)
+        if left <= 1 or is_over:  # the last run is kept for the iterate, once it is final
+            if self.out:
+                return None
+            if (trial := self._measure()) or is_over:
+                return trial
         if self.unsent:
             return self.unsent.pop()
-        if left <= 1 or self._is_over(budget):
-            return None if self.out else self._measure(force=left == 1)
         if self.wants_measuring and self._is_watched(budget) and (trial := self._measure()):
             return trial
-        if left == 2 and (trial := self._measure()):
-            return trial
-        if self.out >= max(4 * self.batch_size, 2):
+        if self.out >= _STALEST * 2 * self.batch_size:
             return None
-        pair = Pair.around(self.x, self._perturbation, self.box, self.rng, self.resets)
+        signs = self.diagonals.draw(self.box.size, self.batch_size > 1, self.rng)
+        pair = Pair.around(self.x, signs, self._perturbation, self.box, self.resets)
         self.pairs += 1
         self.unsent = [Trial(pair.probes[1], (pair, 1), self.pairs)]
         return Trial(pair.probes[0], (pair, 0), self.pairs)
@@ -168,9 +148,9 @@ class Spsa(Minimizer):
         """Whether a rule may end the study at any moment, so that the iterate must be known."""
         return bool(set(budget.stop.given()) - {"runs", "iterations"})
 
-    def _measure(self, force: bool = False) -> Trial | None:
+    def _measure(self) -> Trial | None:
         self.wants_measuring = False
-        if self.measured_at == self.k and not force:
+        if self.measured_at == self.k:
             return None
         self.measured_at = self.k
         return Trial(self.box.snap(self.x), "iterate", 0)
@@ -185,11 +165,11 @@ class Spsa(Minimizer):
         if outcome.value < self.best[1]:
             self.best, self.window.idle = (trial.x, outcome.value), 0
         if trial.note == "start":
-            self.start_value = outcome.value
+            self.gain.start_value = outcome.value
         elif trial.note == "iterate":
             self.measurements = [*self.measurements[-2:], outcome.value]
         else:
-            self._take_probe(*trial.note, outcome.value)
+            self._take_probe(trial.note[0], trial.note[1], outcome.value)
         # The last iteration is not over until the iterate has been measured.
         is_unmeasured = self.k == self.last_step and (self.measured_at < self.k or self.out > 0)
         self.iterations = self.k - is_unmeasured
@@ -211,54 +191,30 @@ class Spsa(Minimizer):
             self._retreat(batch)
             return
         self.failures_in_row = 0
-        if self.first_mean is None:
-            self.first_mean = max(pair.mean for pair in working)
-        lowest = min(pair.lowest for pair in working)
-        has_diverged = lowest >= self.start_value
-        if self.is_tolerant:
-            has_diverged = lowest > max(self.start_value, self.first_mean)
-        if self.options.adaptive and has_diverged:
+        if self.gain.has_diverged(working):
             self._reset()
         else:
-            self.resets_in_row, self.safe = 0, self.x
-            self._step(np.sum([pair.gradient / len(working) for pair in working], axis=0))
+            self.safe = self.x
+            self._move(self.x + self.gain.step(working, self.k, self.planned_steps))
 
-    def _step(self, gradient: Vector) -> None:
-        self.first_slope = self.first_slope or float(np.abs(gradient).mean())
-        if not self.first_slope:
-            return
-        stability = _STABILITY_SHARE * self.planned_steps
-        decay = ((stability + 1) / (stability + self.k + 1)) ** _ALPHA
-        with np.errstate(over="ignore"):
-            slope = np.clip(gradient / self.first_slope, -1e100, 1e100)
-        x = self.x - self.gain * self._first_move * decay * slope
+    def _move(self, x: Vector) -> None:
         # Whole parameters keep their fractions, or small steps could never add up.
         within = np.clip(x, self.box.lower, self.box.upper)
         snapped = self.box.snap(x)
         self.x = np.where(np.abs(within - snapped) <= self.box.grain(snapped), within, snapped)
 
-    @property
-    def _first_move(self) -> float:
-        if self.options.first_move != "range":
-            return float(self.options.first_move)
-        smallest = float((self.box.upper - self.box.lower).min())
-        return smallest if math.isfinite(smallest) else 10.0
-
     def _reset(self) -> None:
         """Algorithm 1."""
         self.x = self.best[0]
-        self.gain *= self.options.reduction
+        self.gain.reduce()
         self.resets += 1
-        self.resets_in_row += 1
-        if self.resets_in_row >= _STALLED_RESETS and not (self.options.strict or self.is_tolerant):
-            self.is_tolerant, self.gain = True, 1.0
 
     def _retreat(self, batch: list[Pair]) -> None:
         """Every pair had a probe that failed or was forbidden."""
         if not self.failures_in_row and all(math.isinf(pair.lowest) for pair in batch):
-            self.gain *= self.options.reduction  # the step went deep into a bad region
+            self.gain.share *= self.options.reduction  # the step went deep into a bad region
         self.failures_in_row += 1
-        if self.failures_in_row % _STALLED_RESETS == 0:
+        if self.failures_in_row % _FAILURES_BEFORE_NARROWING == 0:
             self.fineness /= 2  # the region is closer than the probes
         self.x = self.safe if self.setting.noisy else self.best[0]
         self.resets += 1

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,34 @@ from simseek_core.series import Vector
 
 # Of the perturbation: what a parameter on its bound is still moved by, so that it can leave.
 _NARROWEST = 0.01
+
+
+@dataclass(eq=False)
+class Diagonals(Saved):
+    """The signs of perturbations. Each is a fair coin for every parameter, as in the paper.
+
+    Those for a batch are rows of one Hadamard matrix. Being all but orthogonal, they do not measure
+    the same slope twice, and one pair's step hardly outdates the pairs that are still out.
+    """
+
+    rows: list[int] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+    flips: Vector = field(default_factory=lambda: np.empty(0))
+
+    def draw(self, size: int, for_batch: bool, rng: np.random.Generator) -> Vector:
+        if not for_batch:
+            return _coins(size, rng)
+        if not self.rows:
+            order = 1 << (size - 1).bit_length()
+            self.rows = rng.permutation(order).tolist()
+            self.columns = rng.permutation(order)[:size].tolist()
+            self.flips = _coins(size, rng)
+        is_odd = np.bitwise_count(np.array(self.columns) & self.rows.pop()) % 2
+        return np.where(is_odd, -self.flips, self.flips)
+
+
+def _coins(size: int, rng: np.random.Generator) -> Vector:
+    return rng.integers(2, size=size) * 2.0 - 1.0
 
 
 @dataclass(eq=False)
@@ -26,16 +55,16 @@ class Pair(Saved):
     values: dict[int, float] = field(default_factory=dict)
 
     @classmethod
-    def around(
-        cls, x: Vector, size: float, box: Box, rng: np.random.Generator, resets: int
-    ) -> Self:
-        signs = rng.integers(2, size=len(x)) * 2.0 - 1.0
+    def around(cls, x: Vector, signs: Vector, size: float, box: Box, resets: int) -> Self:
         # Clipping one side alone would measure the slope beside the iterate, not at it.
         room = np.minimum(x - box.lower, box.upper - x)
         widths = np.maximum(np.minimum(size, room), _NARROWEST * size)
         # Probes half a unit to each side round to the two whole numbers around the iterate.
         widths = np.maximum(widths, 0.51 * box.grain(x))
-        return cls(signs, [box.snap(x + widths * signs), box.snap(x - widths * signs)], resets)
+        offset = widths * signs
+        if box.sums is not None:
+            offset = _along_sums(x, offset, box)
+        return cls(signs, [box.snap(x + offset), box.snap(x - offset)], resets)
 
     @property
     def works(self) -> bool:
@@ -49,10 +78,20 @@ class Pair(Saved):
     def mean(self) -> float:
         return self.values[0] / 2 + self.values[1] / 2
 
+    @cached_property
+    def width(self) -> float:
+        """From probe to probe, as a root mean square over the parameters: 2c, away from bounds."""
+        gap = self.probes[0] - self.probes[1]
+        return math.sqrt(float(gap @ gap) / len(gap))
+
     @property
     def gradient(self) -> Vector:
         """Equation 3. Dividing each parameter by its own narrowed width would magnify the noise."""
-        gap = self.probes[0] - self.probes[1]
-        width = math.sqrt(float(gap @ gap) / len(gap))
-        slope = (self.values[0] - self.values[1]) / width if width else 0.0
+        slope = (self.values[0] - self.values[1]) / self.width if self.width else 0.0
         return min(max(slope, -1e300), 1e300) * self.signs
+
+
+def _along_sums(x: Vector, offset: Vector, box: Box) -> Vector:
+    """An offset that keeps the sums on both sides, but for a little that lets a limit be left."""
+    kept = x - box.snap(2 * x - box.snap(x + offset))
+    return np.where(box.integer, offset, kept + _NARROWEST * offset)
