@@ -4,7 +4,7 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from simseek.study_tables import inline_tables
 from simseek_core import limits
 from simseek_core.errors import StudyError, suggest
 from simseek_core.study import SimulatorSpec, Study, validate
+from simseek_worker.tables import Table
 from simseek_worker.tables.text import decode, read_bytes
 
 Document = dict[str, Any]
@@ -22,6 +23,8 @@ class LoadedStudy:
     study: Study
     folder: Path
     """What the simulator's paths are relative to."""
+    tables: dict[str, Table] = field(default_factory=dict, compare=False, repr=False)
+    """The files that were read in, by the key that named them."""
 
 
 def load_study(
@@ -41,7 +44,8 @@ def load_study(
         raise StudyError("", f"A study is a file's path or a dict, not {type(source).__name__}.")
     for override in overrides:
         _apply(override, document)
-    return LoadedStudy(inline_tables(document, folder), folder)
+    study, tables = inline_tables(document, folder)
+    return LoadedStudy(study, folder, tables)
 
 
 def load_simulator(path: str | os.PathLike[str]) -> tuple[str, SimulatorSpec, Path]:

@@ -1,25 +1,110 @@
 """Replacing the data files that a study names by their contents."""
 
-import csv
-from contextlib import suppress
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from simseek_core.study import Study
-from simseek_worker.tables.text import decode, read_bytes
+from simseek.warm_start import past_runs, require_usable, warm_start_headings
+from simseek_core import limits
+from simseek_core.errors import StudyError
+from simseek_core.outputs import Params, Value, match_name
+from simseek_core.study import Goal, Parameter, Study, validate
+from simseek_worker.tables import Table, read_table
 
 
-def inline_tables(document: dict[str, Any], folder: Path) -> Study:
+def inline_tables(document: dict[str, Any], folder: Path) -> tuple[Study, dict[str, Table]]:
+    """The study with its files read in, and the table that each key named."""
     study = Study.parse(document)
-    if isinstance(name := study.goal.data, str):
-        head, *rows = csv.reader(decode(read_bytes(folder / name, name), name).text.splitlines())
-        data = {key: [_cell(row[i]) for row in rows] for i, key in enumerate(head)}
-        source = {"file": name, "lines": list(range(2, len(rows) + 2))}
-        document["goal"] |= {"data": data, "source": source}
-    return Study.parse(document)
+    goal, tables = study.goal, {}
+
+    def read(field: str, name: str, expected: Sequence[str]) -> Table:
+        reading = goal.reading if field == "goal.data" or goal.data is None else None
+        path = folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+        tables[field] = read_table(path, name, reading, expected)
+        return tables[field]
+
+    if isinstance(goal.data, str):
+        with _about("goal.data"):
+            data = _data(read("goal.data", goal.data, goal.named_columns()), goal)
+        document = document | {"goal": _in_order(goal.model_dump(exclude_defaults=True) | data)}
+    if isinstance(study.candidates, str) and study.candidates != "unlimited":
+        with _about("candidates"):
+            table = read("candidates", study.candidates, list(study.parameters))
+            document = document | {"candidates": _candidates(table, study)}
+    study = Study.parse(document) if tables else study
+    if isinstance(study.warm_start, str):
+        with _about("warm_start"):
+            table = read("warm_start", study.warm_start, warm_start_headings(study))
+            runs = past_runs(table, study)
+            require_usable(runs, study, table.file)
+        study = Study.parse(document | {"warm_start": runs})
+    return study, tables
 
 
-def _cell(text: str) -> float | str:
-    with suppress(ValueError):
-        return float(text)
-    return text
+@contextmanager
+def _about(field: str) -> Iterator[None]:
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(field, str(error)) from None
+
+
+def _data(table: Table, goal: Goal) -> dict[str, Any]:
+    named = goal.named_columns()
+    data: dict[str, list[Value | None]] = {}
+    for name, cells in table.columns.items():
+        try:
+            values = table.values(name)
+        except StudyError:
+            if not goal.match or match_name(name, named):
+                raise
+            continue
+        data[name] = [
+            cell if isinstance(value, float) and math.isinf(value) else value
+            for cell, value in zip(cells, values, strict=True)
+        ]
+    return {"data": data, "source": {"file": table.file, "lines": table.lines}}
+
+
+def _in_order(given: dict[str, Any]) -> Goal | dict[str, Any]:
+    """Rows sorted by `along`, so that their order in the file cannot even change the rounding."""
+    goal = validate(Goal, given, "goal")
+    along = goal.numbers(goal.along) if goal.along else []
+    order = sorted(range(len(along)), key=lambda row: (math.isnan(along[row]), along[row]))
+    if order == sorted(order):
+        return goal
+    data = {name: [cells[row] for row in order] for name, cells in goal.table.items()}
+    lines = [given["source"]["lines"][row] for row in order]
+    return given | {"data": data, "source": given["source"] | {"lines": lines}}
+
+
+def _candidates(table: Table, study: Study) -> list[Params]:
+    if len(table.lines) > limits.CANDIDATES:
+        raise StudyError(table.file, f"has more than {limits.CANDIDATES:,} rows, the limit")
+    columns = {
+        name: _candidate_values(table, name, study)
+        for name, cells in table.columns.items()
+        if any(cells)
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _candidate_values(table: Table, name: str, study: Study) -> list[Value]:
+    declared = study.parameters.get(name)
+    choices = (declared.choices or []) if isinstance(declared, Parameter) else [declared]
+    if any(isinstance(choice, str) for choice in choices):
+        spelt = {str(choice): choice for choice in choices if choice is not None}
+        return [spelt.get(cell, cell or study.fixed.get(name, "")) for cell in table.columns[name]]
+    values = table.checked(name, numeric=declared is not None)
+    if any(isinstance(value, str) for value in values):
+        return list(table.columns[name])
+    whole = isinstance(declared, Parameter) and declared.integer
+    filled: list[Value] = []
+    for row, given in enumerate(values):
+        value = study.fixed.get(name) if given is None else given
+        if value is None or not math.isfinite(float(value)):
+            raise table.refusal(row, name, "needs a finite number; fill it in, or remove the row")
+        filled.append(int(value) if whole and float(value).is_integer() else value)
+    return filled

@@ -1,12 +1,14 @@
 """The `[goal]` table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
 from simseek_core import limits
+from simseek_core.dates import DateError, Order, days_since, is_date, read_date
 from simseek_core.errors import StudyError, suggest
 from simseek_core.outputs import match_name
 from simseek_core.study.section import Name, Positive, Real, Section, Share, Text, as_python
@@ -14,20 +16,40 @@ from simseek_core.study.section import Name, Positive, Real, Section, Share, Tex
 _KEYS = {
     "minimize": {"output"},
     "maximize": {"output"},
-    "fit": {"data", "along", "origin", "match", "sigma", "loss", "source", "reading"},
+    "fit": {"data", "along", "origin", "match", "sigma", "loss", "source"},
     "boundary": {"output", "probability", "above", "below", "cost"},
 }
 
 
 def _cell(given: Any) -> Any:
     given = as_python(given)
-    if given is None or given in ("", "nan") or (isinstance(given, float) and math.isnan(given)):
+    if given is None or type(given).__name__ in ("NAType", "NaTType"):
         return None
+    if given in ("", "nan", "NaT") or (isinstance(given, float) and math.isnan(given)):
+        return None
+    if hasattr(given, "isoformat"):
+        return given.isoformat()
     if isinstance(given, int | float) and abs(given) < 2**1023:
         return float(given)
     if isinstance(given, str):
         return given
     raise ValueError("must be a finite number, text, or null for an empty cell")
+
+
+def _column(given: Any) -> Any:
+    # numpy would turn its dates into counts of nanoseconds.
+    has_dates = getattr(getattr(given, "dtype", None), "kind", "") == "M"
+    return as_python(given.astype(str) if has_dates else given)
+
+
+def mistyped_row(cells: Sequence[object], numeric: bool = False) -> int | None:
+    """The first text in a column that is mostly numbers, or that has to be numbers."""
+    texts = [row for row, cell in enumerate(cells) if isinstance(cell, str)]
+    if not texts:
+        return None
+    numbers = sum(isinstance(cell, int | float) for cell in cells)
+    has_digits = any(map(str.isdigit, str(cells[texts[0]])))
+    return texts[0] if numeric or numbers + has_digits > len(texts) else None
 
 
 def _text_or(other: str) -> Discriminator:
@@ -39,7 +61,7 @@ def _columns(given: Any) -> Any:
 
 
 Cell = Annotated[float | Text | None, BeforeValidator(_cell)]
-Table = dict[Text, Annotated[list[Cell], BeforeValidator(as_python)]]
+Table = dict[Text, Annotated[list[Cell], BeforeValidator(_column)]]
 Data = Annotated[
     Annotated[Text, Tag("<text>")] | Annotated[Table, Tag("<table>")],
     _text_or("<table>"),
@@ -64,7 +86,7 @@ class Reading(Section):
     """Such as `cp1251`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
-    dates: Literal["day-first", "month-first"] | None = None
+    dates: Order | None = None
     """How to read 03/04/2020."""
     sheet: Name | None = None
     """The sheet of a workbook."""
@@ -90,7 +112,7 @@ class Goal(Section):
     loss: Literal["squares", "absolute", "log-squares", "poisson"] = "squares"
     """What is summed over the data."""
     reading: Reading | None = None
-    """Settles what the data file leaves ambiguous."""
+    """Settles what is ambiguous in the data file, or else in the candidates or the warm start."""
     source: DataSource | None = None
     """Filled in when a data file is read: its name and the line of each row."""
     probability: Share | None = None
@@ -114,7 +136,10 @@ class Goal(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for key, field in type(self).model_fields.items():
-            if key not in {"kind", *_KEYS[self.kind]} and getattr(self, key) != field.default:
+            if (
+                key not in {"kind", "reading", *_KEYS[self.kind]}
+                and getattr(self, key) != field.default
+            ):
                 raise StudyError(key, f"does not apply to a {self.kind} goal; remove it")
         if self.kind == "boundary" and self.probability is None:
             raise StudyError("probability", "is missing; give the chance of success, such as 0.7")
@@ -131,19 +156,74 @@ class Goal(Section):
             return
         if len({len(column) for column in self.data.values()}) > 1:
             raise StudyError("data", "its columns differ in length; put null in empty cells")
-        named = [*(self.match or {}), *(self.sigma or {})]
-        for key, names in (("match", self.match), ("sigma", self.sigma), ("along", [self.along])):
-            for name in filter(None, names or ()):
-                if not match_name(name, self.data):
-                    raise StudyError(key, f"no data column {name!r}. {suggest(name, self.data)}")
-        measured = self.measured_columns()
-        if not any(isinstance(cell, float) for name in measured for cell in self.data[name]):
-            raise StudyError("data", "holds no numbers to fit")
+        self._check_names()
         if self.along:
+            self._count_days(self.column(self.along))
             self.numbers(self.along)
+        measured = self.measured_columns()
+        for name in self.match or measured:
+            if (row := mistyped_row(self._cells(name))) is not None:
+                way_out = "" if self.match else ", or name the columns to fit in goal.match"
+                self._refuse_text(row, name, way_out)
+        named = [*(self.match or {}), *(self.sigma or {})]
         for name in named or (measured if len(measured) == 1 else []):
             self.observations(name)
             self.sigmas(name)
+        if not any(isinstance(c, float) for name in named or measured for c in self._cells(name)):
+            raise StudyError("data", f"{self._title} holds no numbers to fit")
+
+    def _check_names(self) -> None:
+        for key, names in self._columns_by_key().items():
+            for name in names:
+                if not match_name(name, self.table):
+                    hint = suggest(name, self.table)
+                    raise StudyError(key, f"no column {name!r} in {self._title}. {hint}")
+
+    def _columns_by_key(self) -> dict[str, list[str]]:
+        sigma = self.sigma or {}
+        return {
+            "along": [self.along] if self.along else [],
+            "match": list(self.match or {}),
+            "sigma": [*sigma, *(given for given in sigma.values() if isinstance(given, str))],
+        }
+
+    def named_columns(self) -> list[str]:
+        """The data columns that the goal mentions."""
+        return [name for names in self._columns_by_key().values() for name in names]
+
+    def _count_days(self, name: str) -> None:
+        """Replace a column of dates by the days since `origin`."""
+        cells = self.table[name]
+        # With an origin, 20200423 is a date too.
+        texts = [f"{c:.15g}" if isinstance(c, float) else c for c in cells]
+        dated = [
+            row
+            for row, (cell, text) in enumerate(zip(cells[:50], texts, strict=False))
+            if text and (self.origin or isinstance(cell, str)) and is_date(text)
+        ]
+        if not dated or 2 * len(dated) < sum(map(bool, texts[:50])):
+            return
+        if self.origin is None:
+            self._refuse(dated[0], name, "holds dates; set goal.origin to the date of day 0")
+        order = self.reading and self.reading.dates
+        try:
+            cells[:] = days_since(self._origin(order), texts, order)
+        except DateError as error:
+            self._refuse(error.row, name, str(error))
+
+    def _origin(self, order: Order | None) -> datetime:
+        orders: list[Order] = [order] if order else ["day-first", "month-first"]
+        dates = {date for each in orders if (date := read_date(self.origin or "", each))}
+        if len(dates) != 1:
+            raise StudyError("origin", f"write it like 2020-04-23, not {self.origin!r}")
+        return dates.pop()
+
+    @property
+    def _title(self) -> str:
+        return self.source.file if self.source else "the data"
+
+    def _cells(self, name: str) -> list[float | str | None]:
+        return self.table[self.column(name)]
 
     @property
     def sign(self) -> int:
@@ -173,10 +253,10 @@ class Goal(Section):
 
     def numbers(self, name: str) -> list[float]:
         """A column's cells, with NaN for the empty ones."""
-        cells = self.table[self.column(name)]
+        cells = self._cells(name)
         for row, cell in enumerate(cells):
             if isinstance(cell, str):
-                self._refuse(row, name, f"{cell!r} is not a number; correct it or leave it empty")
+                self._refuse_text(row, name)
         return [math.nan if cell is None else float(cell) for cell in cells]
 
     def observations(self, name: str) -> list[float]:
@@ -203,6 +283,12 @@ class Goal(Section):
             if not (math.isnan(value) or sigma > 0):
                 self._refuse(row, given, "a standard deviation must be above 0")
         return sigmas
+
+    def _refuse_text(self, row: int, column: str, way_out: str = "") -> None:
+        cell = str(self._cells(column)[row])[:80]
+        self._refuse(
+            row, column, f"{cell!r} is not a number; correct it or leave it empty{way_out}"
+        )
 
     def _refuse(self, row: int, column: str, message: str) -> None:
         raise StudyError("data", f"{self.place(row, column)}: {message}")

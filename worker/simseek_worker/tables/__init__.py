@@ -1,1 +1,105 @@
-"""The one reader of tables: fit data, candidates, warm starts and programs' outputs."""
+"""The one reader of tables: fit data, candidates, warm starts and programs' outputs.
+
+Bytes become text (`text`) and rows (`rows`), or rows at once (`workbook`). `layout` finds the
+header and the body among them, and a `Table` says what the cells mean.
+"""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from simseek_core import limits
+from simseek_core.errors import StudyError
+from simseek_core.study.goal import Reading
+from simseek_worker.tables.layout import Layout
+from simseek_worker.tables.rows import ONE_COLUMN, SPACES, Row, fold, split
+from simseek_worker.tables.table import Table
+from simseek_worker.tables.text import decode, read_bytes
+from simseek_worker.tables.workbook import is_workbook, read_sheet
+
+__all__ = ["Table", "parse_table", "read_table"]
+
+_SEPARATED_BY = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
+_INDEX_HEADING = re.compile(r"(Unnamed: \d+)?")
+
+
+def read_table(
+    path: Path, shown: str, reading: Reading | None = None, expected: Collection[str] = ()
+) -> Table:
+    """Read a file, which errors call `shown`. Raises `StudyError`.
+
+    The `expected` headings help to find the encoding, the sheet and the header. A heading that
+    differs from one in letter case or spaces alone takes its spelling.
+    """
+    return parse_table(read_bytes(path, shown), shown, reading, expected)
+
+
+def parse_table(
+    content: bytes,
+    shown: str,
+    reading: Reading | None = None,
+    expected: Collection[str] = (),
+    by_program: bool = False,
+) -> Table:
+    """As `read_table`. A program's table needs no header: it then has column1, column2, ..."""
+    reading = reading or Reading()
+    folded = {fold(name) for name in expected}
+    if is_workbook(content):
+        sheet, rows = read_sheet(content, shown, reading.sheet, folded)
+        separator, form = "", f"sheet {sheet!r} of a workbook"
+    else:
+        text, encoding = decode(content, shown, reading.encoding, expected)
+        rows, separator = split(text, shown, folded)
+        kind = f"separated by {_SEPARATED_BY.get(separator, separator)}"
+        form = f"{encoding} text, {'one column' if separator == ONE_COLUMN else kind}"
+    if not rows:
+        raise StudyError(shown, "is empty")
+    header, body = Layout(rows, separator == SPACES).divide(folded)
+    if not body or (header is None and len(rows) == 1 and not by_program):
+        raise StudyError(shown, "needs a header with the columns' names, and rows below it")
+    if header is None and not by_program:
+        raise StudyError(f"{shown}, line {body[0].line}", "add the columns' names above this line")
+    numbered = [f"column{n + 1}" for n in range(body[0].reach)]
+    headings = _headings(header, body, separator, expected) if header else numbered
+    _check_widths(len(headings), body, separator, shown)
+    columns, repeated = _columns(headings, body)
+    lines = [row.line for row in body]
+    return Table(shown, lines, columns, repeated, form, separator, reading.decimal, by_program)
+
+
+def _headings(header: Row, body: list[Row], separator: str, expected: Collection[str]) -> list[str]:
+    names = [" ".join(cell.split()) for cell in header.cells]
+    spellings = {fold(name): name for name in expected}
+    if fold(names[0]) not in spellings:
+        names[0] = names[0].lstrip("# ")
+    # R, and pandas when it prints, put nothing at all above the row names.
+    if separator in (SPACES, "\t") and all(row.reach == len(names) + 1 for row in body):
+        names.insert(0, "")
+    present = set(names)
+    spellings = {key: name for key, name in spellings.items() if name not in present}
+    exact = present.intersection(expected)
+    return [name if name in exact else spellings.get(fold(name), name) for name in names]
+
+
+def _check_widths(width: int, body: list[Row], separator: str, shown: str) -> None:
+    if width * len(body) > limits.TABLE_CELLS:
+        raise StudyError(shown, f"has more than {limits.TABLE_CELLS:,} cells, the limit")
+    advice = {
+        SPACES: "write NA in empty cells, and put text with spaces in quotes",
+        ",": "put cells that hold a comma in quotes",
+    }.get(separator, "give every column a name")
+    for row in body if separator else ():
+        if len(row.cells) != width and (separator == SPACES or row.reach > width):
+            message = f"has {row.reach} cells but the table has {width} columns; {advice}"
+            raise StudyError(f"{shown}, line {row.line}", message)
+
+
+def _columns(headings: list[str], body: list[Row]) -> tuple[dict[str, list[str]], list[str]]:
+    columns: dict[str, list[str]] = {}
+    repeated = []
+    for n, name in enumerate(headings):
+        if not _INDEX_HEADING.fullmatch(name):
+            cells = [row.cells[n] if n < len(row.cells) else "" for row in body]
+            if columns.setdefault(name, cells) != cells:
+                repeated.append(name)
+    return columns, repeated

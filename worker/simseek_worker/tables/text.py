@@ -1,6 +1,7 @@
 """From a file's bytes to its text."""
 
 import codecs
+import logging
 import os
 import re
 from collections.abc import Collection
@@ -24,6 +25,7 @@ _WINDOWS_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 9
 _RARER_PAGES = ["cp1255", "cp1256", "cp874", "mac_roman", "cp850", "cp866"]
 _ACCENTED_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 _SAMPLE_BYTES = 2**16
+_log = logging.getLogger(__name__)
 
 
 class Decoded(NamedTuple):
@@ -72,7 +74,9 @@ def decode(
     content: bytes, shown: str, encoding: str | None = None, expected: Collection[str] = ()
 ) -> Decoded:
     """A file's text. A code page in which the `expected` words appear beats a guess."""
-    encoding = wide_encoding(content) or encoding or _unmarked_encoding(content, expected)
+    known = wide_encoding(content) or encoding
+    encoding = known or unmarked_encoding(content, expected)
+    is_guess = not known and encoding not in ("utf-8", "cp1252")
     try:
         text = content.decode(encoding)
     except (LookupError, ValueError) as error:
@@ -85,15 +89,25 @@ def decode(
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise StudyError(shown, "is not a text file; save it as UTF-8 text")
+    if is_guess and not any(word in text.casefold() for word in _telling(expected)):
+        _log.warning(
+            "%s was read as %s, a guess. If its text is wrong, save it as UTF-8.", shown, encoding
+        )
     return Decoded(text, encoding)
 
 
-def _unmarked_encoding(content: bytes, expected: Collection[str]) -> str:
-    with suppress(UnicodeDecodeError):
-        content.decode()
+def _telling(words: Collection[str]) -> list[str]:
+    return [word.casefold() for word in words if not word.isascii()][:100]
+
+
+def unmarked_encoding(content: bytes, expected: Collection[str] = ()) -> str:
+    # A few stray bytes among proper UTF-8 are damage, not a code page.
+    readable = content.decode(errors="ignore")
+    accented = len(readable) - len(readable.encode("ascii", "ignore"))
+    if len(content) - len(readable.encode()) <= accented:
         return "utf-8"
     sample = content[:_SAMPLE_BYTES]
-    if wanted := [word.casefold() for word in expected if not word.isascii()][:100]:
+    if wanted := _telling(expected):
         for page in _WINDOWS_PAGES + _RARER_PAGES:
             text = sample.decode(page, "replace").casefold()
             if any(word in text for word in wanted):
@@ -107,7 +121,8 @@ def _likeliest_page(content: bytes) -> str:
     # Digits say nothing about a language, and drown the few words that do.
     words = list(dict.fromkeys(_ACCENTED_WORD.findall(content)))[:2000]
     sample = b" ".join(words)
-    foreign_script = sum(byte > 127 for byte in sample) > len(sample) / 2 > 1.5
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    foreign_script = 3 * in_runs > sum(byte > 127 for byte in sample)
     pages = _WINDOWS_PAGES if foreign_script else ["cp1252", "cp1250", "mac_roman", "cp850"]
     guesses = list(from_bytes(sample, cp_isolation=pages, threshold=0.3))
     if foreign_script and guesses:

@@ -1,0 +1,119 @@
+"""Telling a table's header and body from the titles, units and footnotes around them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection
+
+from simseek_worker.tables.numbers import is_missing, is_number, read_number
+from simseek_worker.tables.rows import Row, is_value, names_found
+
+_SAMPLE_ROWS = 300
+_SAMPLE_COLUMNS = 50
+_LOOKS_LIKE_DIGIT = str.maketrans("OolI", "0011")
+
+
+class Layout:
+    """What a table's rows have in common, and so which rows are not part of it."""
+
+    def __init__(self, rows: list[Row], spaced: bool) -> None:
+        self._rows = rows
+        self._spaced = spaced
+        plain = [row for row in rows[:_SAMPLE_ROWS] if not row.is_comment] or rows[:_SAMPLE_ROWS]
+        valued = [row for row in plain if any(map(is_value, row.cells[:_SAMPLE_COLUMNS]))]
+        typical = (valued or plain)[-40:]
+        self._width = Counter(len(row.cells) for row in reversed(typical)).most_common(1)[0][0]
+        columns = [
+            [cell for row in typical if not is_missing(cell := _cell(row, n))]
+            for n in range(min(max(row.reach for row in typical), _SAMPLE_COLUMNS))
+        ]
+        self._filled = [n for n, cells in enumerate(columns) if 2 * len(cells) > len(typical)]
+        self._numeric = [
+            n for n, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) > len(cells)
+        ]
+
+    def divide(self, expected: Collection[str]) -> tuple[Row | None, list[Row]]:
+        """The header, if there is one, and the rows of data."""
+        head = self._rows[:_SAMPLE_ROWS]
+        first = next((n for n, row in enumerate(head) if self._is_data(row)), None)
+        able = [n for n, row in enumerate(head[:first]) if self._may_be_header(row)]
+        if not able:
+            return None, self._body(self._rows[first or 0 :])
+        # Without numbers to mark where the data begin, any row could be the last of the text.
+        at = max(
+            able if first is None else reversed(able), key=lambda n: self._merit(head[n], expected)
+        )
+        body = self._rows[at + 1 :]
+        return head[at], self._body(body[1:] if body and self._is_units(body[0]) else body)
+
+    def _is_data(self, row: Row) -> bool:
+        cells = [cell for n in self._numeric if not is_missing(cell := _cell(row, n))]
+        is_title = sum(map(bool, row.cells)) == 1 < len(self._filled)
+        return bool(cells) and all(map(is_value, cells)) and not is_title
+
+    def _may_be_header(self, row: Row) -> bool:
+        named = [n for n in self._filled if _cell(row, n)]
+        but_for_an_index = bool(named) and named == self._filled[1:]
+        return 2 * len(named) > len(self._filled) or but_for_an_index or not self._filled
+
+    def _merit(self, row: Row, expected: Collection[str]) -> tuple[int, ...]:
+        # A heading that starts a row may be missing, above an index.
+        words = sum(_is_word(_cell(row, n) or "index" * (n == 0)) for n in self._filled)
+        fits = len(row.cells) == self._width
+        return names_found(row, expected), not _bracketed(row), words, not row.is_comment, fits
+
+    def _is_units(self, row: Row) -> bool:
+        cells = [cell for n in self._numeric if not is_missing(cell := _cell(row, n))]
+        names_nothing = len(self._numeric) > 1 and (not row.cells[0] or is_missing(row.cells[0]))
+        is_wordy = len(cells) > (0 if names_nothing else 1) and all(map(_is_word, cells))
+        return is_wordy or _bracketed(row)
+
+    def _body(self, rows: list[Row]) -> list[Row]:
+        rows = [row for row in rows if not (row.is_comment and self._is_remark(row))]
+        end = len(rows)
+        while end > 1 and self._may_be_footnote(rows[end - 1]):
+            end -= 1
+        for n in range(end, len(rows)):
+            after_gap = rows[n].line > rows[n - 1].line + 1
+            lone = len(rows[n].cells) != self._width if self._spaced else rows[n].reach == 1
+            if (after_gap and lone) or (0 in self._numeric and (after_gap or lone)):
+                rows = rows[:n]
+                break
+        return rows[:-1] if len(rows) > 2 and self._ends_in_total(rows) else rows
+
+    def _ends_in_total(self, rows: list[Row]) -> bool:
+        label = next(cell for cell in rows[-1].cells if cell)
+        if not re.fullmatch(r"(grand )?(totals?|sum):?", label, re.IGNORECASE):
+            return False
+        # "total" may also be the name of a candidate, so the row has to add up.
+        columns = [
+            [read_number(_cell(row, n), mark) or 0 for row in rows]
+            for n in self._numeric
+            for mark in (".", ",")
+        ]
+        return any(last and math.isclose(sum(rest), last) for *rest, last in columns)
+
+    def _is_remark(self, row: Row) -> bool:
+        """Whether a row that starts with # is a comment, not a name such as #1 or #ff0000."""
+        lone = row.reach == 1 < self._width
+        return self._spaced or lone or 0 in self._numeric or row.cells[0].startswith("# ")
+
+    def _may_be_footnote(self, row: Row) -> bool:
+        is_note = _is_word(row.cells[0]) and not is_missing(row.cells[0])
+        return self._width > 1 and is_note and (0 in self._numeric or row.reach == 1)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def _is_word(cell: str) -> bool:
+    """Whether it is text, rather than a number, a date or a mistyped one."""
+    if not cell or re.match(r"[-+<>~.]*\d", cell) or is_value(cell):
+        return False
+    return not (len(cell) > 2 and is_number(cell.translate(_LOOKS_LIKE_DIGIT)))
+
+
+def _bracketed(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    return all(cell[0] + cell[-1] in ("()", "[]") and _is_word(cell[1:-1]) for cell in cells)

@@ -1,0 +1,136 @@
+"""From text to rows of cells: finding the separator."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from simseek_core import limits
+from simseek_core.dates import is_date
+from simseek_core.errors import StudyError
+from simseek_worker.tables.numbers import is_missing, is_number
+
+SPACES = " "
+ONE_COLUMN = "\x1f"
+# Where two read a file equally well, the earlier one wins.
+_SEPARATORS = ("\t", ";", ",", "|", ONE_COLUMN, SPACES)
+_DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
+_WORD = re.compile(r'"([^"]*)"(?!\S)|([^ \t\r\n]+)')
+_RULE = re.compile(r"[-=_+:]{3,}|```\w*")
+_PADDING = " \t\r\n\f\xa0\u202f\u3000\u200b\ufeff"
+_END = "\0"
+_SAMPLE_ROWS = 200
+_SAMPLE_COLUMNS = 30
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def reach(self) -> int:
+        """How many cells it has, without the empty ones at its end."""
+        return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1]), 0)
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether it starts with a #, other than a spreadsheet's #N/A or #DIV/0!."""
+        first = self.cells[0]
+        return first.startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?]|#+)", first)
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def fold(name: str) -> str:
+    """A header without the differences that do not count."""
+    return " ".join(name.casefold().replace("_", " ").split())
+
+
+def names_found(row: Row, expected: Collection[str]) -> int:
+    """How many of the folded `expected` names the row holds."""
+    return len({name for cell in row.cells if (name := fold(cell.lstrip("#"))) in expected})
+
+
+def filled_rows(rows: Iterable[tuple[int, Iterable[str]]], shown: str) -> Iterator[Row]:
+    """The rows that hold something, with their cells trimmed."""
+    count = 0
+    for line, given in rows:
+        cells = [cell.strip(_PADDING) for cell in given]
+        if (count := count + len(cells) + 1) > limits.TABLE_CELLS:
+            raise StudyError(shown, f"has more than {limits.TABLE_CELLS:,} cells, the limit")
+        ruled = "".join(cells)
+        if ruled and not (_RULE.fullmatch(ruled) and max(map(len, cells)) > 2):
+            yield Row(line, cells)
+
+
+def split(text: str, shown: str, expected: Collection[str]) -> tuple[list[Row], str]:
+    """The rows of a text table, and what separates their cells."""
+    if (declared := _DECLARATION.match(text)) and declared[1] not in '"\r':
+        separator = declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    else:
+        head = text[: 2**20]
+        separator = max(_SEPARATORS, key=lambda each: _fitness(head, each, expected))
+    rows = list(filled_rows(_cells(text, separator), shown))
+    if rows and rows[-1].cells[-1].endswith(_END):
+        if (last := rows.pop()).cells != [_END]:
+            raise StudyError(f"{shown}, line {last.line}", "opens a quote that is never closed")
+    return rows, separator
+
+
+def _cells(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    # An open quote swallows the rest of the file. The end mark makes that show.
+    lines = chain(io.StringIO(text, newline=None), [_END])
+    if separator == SPACES:
+        yield from enumerate(map(_words, lines), 1)
+        return
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    start = 1
+    for cells in reader:
+        yield start, cells
+        start = reader.line_num + 1
+
+
+def _words(line: str) -> list[str]:
+    line = re.sub(r"^\s*[#%!]+\s*", "#", line)
+    return [quoted or bare for quoted, bare in _WORD.findall(line)]
+
+
+def _fitness(text: str, separator: str, expected: Collection[str]) -> tuple[int, float]:
+    """How much like a table the text looks when it is split this way."""
+    rows = list(filled_rows(islice(_cells(text, separator), 3 * _SAMPLE_ROWS), "the table"))
+    rows = [row for row in rows if row.cells != [_END]][:_SAMPLE_ROWS]
+    plain = [row for row in rows if not row.is_comment] or rows
+    body = plain[len(plain) // 2 :][-20:]
+    if not body or (separator != ONE_COLUMN and all(len(row.cells) == 1 for row in body)):
+        return -1, 0
+    width = Counter(row.reach for row in body).most_common(1)[0][0]
+    widths = range(width, width + 1 if separator == SPACES else limits.TABLE_CELLS)
+    has_header = any(
+        row.reach in widths
+        and (len(row.cells) > 1 or separator == ONE_COLUMN)
+        and not any(map(is_value, row.cells[:_SAMPLE_COLUMNS]))
+        for row in rows[: len(rows) // 2 + 1]
+    )
+    neatness = sum(_neatness(row, separator, width) for row in body) / len(body)
+    return max(names_found(row, expected) for row in rows), round(neatness + 0.2 * has_header, 6)
+
+
+def _neatness(row: Row, separator: str, width: int) -> float:
+    """1 for a row of numbers; 0 for one whose cells still hold separators."""
+    if separator == SPACES and len(row.cells) != width:
+        return 0
+    cells = [cell for cell in row.cells[:_SAMPLE_COLUMNS] if cell]
+    return sum(map(_cell_neatness, cells)) / max(len(cells), 1)
+
+
+def _cell_neatness(cell: str) -> float:
+    if is_missing(cell) or is_value(cell):
+        return 1
+    return 0 if re.search(r"[\t;,|]", cell) else 0.4 if " " in cell else 0.5

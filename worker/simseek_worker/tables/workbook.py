@@ -1,0 +1,96 @@
+"""From an Excel workbook to rows of cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from simseek_core import limits
+from simseek_core.errors import StudyError, suggest
+from simseek_core.outputs import match_name
+from simseek_worker.tables.rows import Row, filled_rows, is_value, names_found
+
+_ZIP = b"PK\x03\x04"
+_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
+_MOST_UNPACKED_BYTES = 4 * limits.FILE_BYTES
+_SAMPLE_ROWS = 300
+_NEVER_COMPUTED = "(a formula without its value: open and save the workbook)"
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _OLD_OR_LOCKED))
+
+
+def read_sheet(
+    content: bytes, shown: str, sheet: str | None, expected: Collection[str]
+) -> tuple[str, list[Row]]:
+    """The name and rows of the sheet that is asked for, or else of the one with the table."""
+    try:
+        # openpyxl warns about styles and extensions, which hold no data.
+        with warnings.catch_warnings(action="ignore"):
+            sheets = _sheets(content, shown, sheet)
+    except StudyError:
+        raise
+    except Exception:  # A damaged workbook raises almost anything.
+        raise StudyError(
+            shown, "is not a readable .xlsx workbook; save it as .xlsx with no password, or as CSV"
+        ) from None
+    merits = {name: _merit(rows, expected) for name, rows in sheets.items()}
+    best = [name for name in sheets if merits[name] == max(merits.values())]
+    if len(best) > 1:
+        names = ", ".join(map(repr, best))
+        raise StudyError(shown, f"has tables in the sheets {names}; name one in goal.reading.sheet")
+    return (best[0], sheets[best[0]]) if best else ("", [])
+
+
+def _sheets(content: bytes, shown: str, wanted: str | None) -> dict[str, list[Row]]:
+    from openpyxl import load_workbook
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
+            raise StudyError(shown, "is too large; save the one sheet as CSV")
+    values, formulas = (
+        load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
+        for computed in (True, False)
+    )
+    titles = [sheet.title for sheet in values.worksheets]
+    if wanted is None:
+        titles = [title for title in titles if values[title].sheet_state == "visible"]
+    elif found := match_name(wanted, titles):
+        titles = [found]
+    else:
+        raise StudyError(shown, f"has no sheet {wanted!r}. {suggest(wanted, titles)}")
+    sheets = {t: list(filled_rows(_cells(values[t], formulas[t]), shown)) for t in titles}
+    return {title: _without_margin(rows) for title, rows in sheets.items() if rows}
+
+
+def _cells(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
+    # Some programs record a wrong size for the sheet.
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for line, (row, sources) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+        yield line, [_text(cell, source) for cell, source in zip(row, sources, strict=True)]
+
+
+def _text(cell: Any, source: Any) -> str:
+    if (value := cell.value) is None:
+        return _NEVER_COMPUTED if source.data_type == "f" and cell.data_type != "str" else ""
+    text = str(value).removesuffix(" 00:00:00")
+    # A true number must not be mistaken for digits with a thousands separator.
+    if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text):
+        return f"{text}0"
+    return text
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in rows)
+    return [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _merit(rows: list[Row], expected: Collection[str]) -> tuple[int, bool, bool]:
+    head = rows[:_SAMPLE_ROWS]
+    has_numbers = sum(any(map(is_value, row.cells[:50])) for row in head) > 1
+    has_columns = sum(row.reach > 1 for row in head) > 1
+    return max(names_found(row, expected) for row in head), has_numbers, has_columns
