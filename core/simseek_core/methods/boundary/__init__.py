@@ -1,0 +1,1 @@
+"""Methods that find where a yes/no simulator succeeds with a given probability."""

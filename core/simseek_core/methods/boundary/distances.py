@@ -1,0 +1,28 @@
+"""Distances between sets of points, worked out in pieces that fit the processor's cache."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simseek_core.series import Vector
+
+_CELLS = 100_000
+
+
+def squared_distances(rows: Vector, columns: Vector) -> Vector:
+    squares: Vector = rows @ (-2 * columns.T)
+    squares += np.einsum("ij,ij->i", rows, rows)[:, None]
+    squares += np.einsum("ij,ij->i", columns, columns)
+    return np.maximum(squares, 0, out=squares)
+
+
+def pieces(points: Vector, columns: int) -> Iterator[Vector]:
+    """`points` in slices, each small enough to be compared with `columns` others at once."""
+    rows = max(_CELLS // max(columns, 1), 8)
+    for first in range(0, max(len(points), 1), rows):
+        yield points[first : first + rows]
+
+
+def evenly(count: int, most: int) -> slice:
+    """Picks at most `most` of `count` rows, from first to last."""
+    return slice(0, count, max(-(-count // most), 1))

@@ -1,0 +1,207 @@
+"""Hands out a boundary method's batches run by run, and answers from what they showed."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import Any, Self
+
+import numpy as np
+
+from simseek_core.budget import Budget
+from simseek_core.methods import chosen_method
+from simseek_core.methods.boundary.base import Explorer
+from simseek_core.methods.boundary.region import Region
+from simseek_core.methods.boundary.run_table import RunTable
+from simseek_core.outputs import Params
+from simseek_core.questions.base import Finding, Question, Request
+from simseek_core.questions.boundary import account
+from simseek_core.questions.boundary.chart import Chart
+from simseek_core.questions.boundary.checks import check_stop, check_study, point_values
+from simseek_core.result import Answer
+from simseek_core.result.boundary import Boundary, Prediction
+from simseek_core.result.parts import Accuracy, Best
+from simseek_core.seeds import run_seed
+from simseek_core.series import Vector
+from simseek_core.space import Space
+from simseek_core.study import Stop, Study
+
+# The default runs are those of the Separatrix paper's examples: 1,000 in 1-D and 1,500 in 2-D.
+_DEFAULT_RUNS_PER_AXIS, _MOST_DEFAULT_RUNS = 500, 5000
+_DEFAULT_TOLERANCE = 0.005
+# A model of fewer runs is too unsure of its own error to end a study.
+_RUNS_BEFORE_TOLERANCE = 50
+_CHECK_GROWTH = 1.03
+# A simulator may work in only a part of the space: this many runs look for it before giving up.
+_PROBES = 15
+
+
+@dataclass(eq=False)
+class BoundaryQuestion(Question):
+    """Every run is one yes or no, replications included."""
+
+    method: Explorer
+    queue: deque[tuple[Vector, int]] = field(default_factory=deque)
+    """Planned runs: a point in the unit cube, and which of its replications this is."""
+    pending: dict[int, Vector] = field(default_factory=dict)
+    issued: int = 0
+    batches: int = 0
+    seeds_drawn: int = 0
+    foreign_seeds: dict[int, None] = field(default_factory=dict)
+    visited: dict[bytes, None] = field(default_factory=dict)
+    """Without noise: the points that have been planned, which need no second run."""
+    checked_at: int = 0
+    misclassified: float = 1.0
+    """As it was after `checked_at` runs. It is too dear to work out after each one."""
+
+    @classmethod
+    def begin(cls, study: Study) -> Self:
+        check_study(study)
+        kind, options = chosen_method(study)
+        region = Region(Space(study).box)
+        method = kind(
+            region=region,
+            runs=RunTable.empty(region.size),
+            level=study.goal.probability,
+            options=options,
+            rng=np.random.default_rng(study.seed),
+            noisy=study.runs.noisy is not False
+            and (study.runs.seeds != "locked" or study.runs.replications > 1),
+            replications=study.runs.replications,
+        )
+        return cls(study, method)
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self.study)
+
+    @cached_property
+    def _chart(self) -> Chart:
+        return Chart(self.method)
+
+    @cached_property
+    def _boundary(self) -> Boundary:
+        if not self.method.runs.count:
+            return Boundary(probability=self.method.level)
+        return account.describe(self.study, self._space, self.method, self._chart)
+
+    def _forget_chart(self) -> None:
+        vars(self).pop("_chart", None)
+        vars(self).pop("_boundary", None)
+
+    def stop_rules(self, given: Stop) -> Stop:
+        check_stop(given)
+        runs = min(_DEFAULT_RUNS_PER_AXIS * (len(self.study.free) + 1), _MOST_DEFAULT_RUNS)
+        default = Stop(runs=runs * self.method.replications, tolerance=_DEFAULT_TOLERANCE)
+        return given if given.given() else default
+
+    def is_probing(self) -> bool:
+        return self.issued < _PROBES
+
+    def propose(self, count: int, budget: Budget) -> list[Request]:
+        requests: list[Request] = []
+        while len(requests) < count and (self.queue or self._plan(count - len(requests), budget)):
+            point, replication = self.queue.popleft()
+            self.issued += 1
+            self.pending[self.issued] = point
+            params = account.params_at(self._space, self.method.region, point)
+            requests.append(Request(self.issued, params, self._seed(replication)))
+        return requests
+
+    def _plan(self, count: int, budget: Budget) -> bool:
+        if self._batches_are_spent(budget.stop):
+            return False
+        method, replications = self.method, self.method.replications
+        pending = np.array(list(self.pending.values())).reshape(-1, method.region.size)
+        points = method.plan(-(-count // replications), -(-budget.width // replications), pending)
+        if self._repeats_tell_nothing:
+            points = self._unvisited(points)
+        self.queue.extend((point.copy(), turn) for point in points for turn in range(replications))
+        self.batches += bool(self.queue)
+        self._forget_chart()
+        if budget.stop.tolerance is not None:
+            self._check_accuracy()
+        return bool(self.queue)
+
+    def _batches_are_spent(self, stop: Stop) -> bool:
+        return stop.iterations is not None and self.batches >= stop.iterations
+
+    @property
+    def _repeats_tell_nothing(self) -> bool:
+        return self.study.runs.noisy is False or self.study.runs.seeds == "locked"
+
+    def _unvisited(self, points: Vector) -> Vector:
+        """The new points among these; failing that, any new point."""
+        fresh = [point for point in points if self._visit(point)]
+        if not fresh:
+            others = self.method.rng.permutation(self.method.region.survey)
+            fresh = list(islice(filter(self._visit, others), len(points)))
+        return np.array(fresh)
+
+    def _visit(self, point: Vector) -> bool:
+        is_new = point.tobytes() not in self.visited
+        self.visited[point.tobytes()] = None
+        return is_new
+
+    def _check_accuracy(self) -> None:
+        count = self.method.runs.count
+        if count >= max(_RUNS_BEFORE_TOLERANCE, _CHECK_GROWTH * self.checked_at):
+            self.checked_at, self.misclassified = count, self._chart.misclassified
+
+    def _seed(self, replication: int) -> int:
+        own = self.study.seed or 0
+        if self.study.runs.seeds == "locked":
+            return run_seed(own, replication)
+        while (seed := run_seed(own, self.seeds_drawn)) in self.foreign_seeds:
+            self.seeds_drawn += 1
+        self.seeds_drawn += 1
+        return seed
+
+    def observe(self, key: int, finding: Finding | None) -> None:
+        self._record(self.pending.pop(key), finding)
+
+    def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
+        if seed is not None:
+            self.foreign_seeds[seed] = None
+        differs = any(params.get(name, value) != value for name, value in self.study.fixed.items())
+        if differs or self._space.locate(params) is None:
+            return
+        values = np.array([params[name] for name in self._space.names], dtype=float)
+        point = self.method.region.unit(values)
+        if self._repeats_tell_nothing:
+            self._visit(point)
+        self._record(point, finding)
+
+    def _record(self, point: Vector, finding: Finding | None) -> None:
+        self.method.runs.add(point, finding.value if finding else None)
+        self._forget_chart()
+
+    def verdict(self, budget: Budget) -> str | None:
+        tolerance = budget.stop.tolerance
+        may_be_met = tolerance is not None and self.misclassified <= tolerance
+        if may_be_met and self._chart.misclassified <= (tolerance or 0):
+            return "tolerance"
+        is_idle = not (self.queue or self.pending)
+        return "iterations" if is_idle and self._batches_are_spent(budget.stop) else None
+
+    def answer(self, budget: Budget) -> Answer:
+        boundary = self._boundary.model_copy(deep=True)
+        name, why = self.method.choice or (self.study.method.name, None)
+        cheapest = boundary.cheapest
+        return Answer(
+            method=name,
+            why=why,
+            best=Best(params=cheapest.params, value=cheapest.cost) if cheapest else None,
+            boundary=boundary,
+            noisy=self.study.runs.noisy is not False,
+            iterations=self.batches,
+            accuracy=Accuracy(required=budget.stop.tolerance, actual=boundary.misclassified),
+            warnings=account.warnings(self.study, boundary),
+        )
+
+    def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
+        values = point_values(self.study, points)
+        if not self.method.runs.count:
+            return [Prediction(probability=0.5, low=0.0, high=1.0) for _ in values]
+        return account.predictions(self._chart, self.method.region.unit(values))
