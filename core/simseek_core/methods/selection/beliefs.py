@@ -1,0 +1,170 @@
+"""Empirical Bayes: what the runs of all candidates say about the mean of each."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import betaln
+
+from simseek_core.methods.selection.noise import Noise
+from simseek_core.methods.selection.posterior import Betas, Numbers, Posteriors, Students, combine
+from simseek_core.methods.selection.tally import Sample, Tally
+from simseek_core.saved import Saved
+
+UNTRIED = Sample(0.0, 0.0, 0.0, 0.0)
+
+_FEW_CANDIDATES = 4  # the spread of about this many is too uncertain to shrink them much
+_PRIOR_RUNS = np.geomspace(1, 1000, 25)
+_LEAST_PSEUDO_RUNS = 0.5  # Jeffreys' prior: an outcome that was never seen may still happen
+
+
+class Estimate(NamedTuple):
+    mean: Numbers
+    variance: Numbers
+    """Of the posterior."""
+    noise: Numbers
+    """The variance of one run."""
+
+
+@dataclass(eq=False)
+class Belief(Saved, ABC):
+    """A prior and a model of noise, fitted to all the runs."""
+
+    @abstractmethod
+    def estimate(self, sample: Sample) -> Estimate: ...
+
+    @abstractmethod
+    def stretch(self, mean: Numbers, bar: float) -> Numbers:
+        """The factor on a posterior's variance that gives its true tail at `bar`.
+
+        Where noise depends on the mean, a posterior is skewed. The deviance between two means is
+        close to a normal one with the noise taken a third of the way from the hypothesis.
+        """
+
+    @abstractmethod
+    def freedom(self, sample: Sample) -> Numbers:
+        """The degrees of freedom of each candidate's noise."""
+
+    @abstractmethod
+    def posteriors(self, sample: Sample, bar: float) -> Posteriors:
+        """Whole distributions, most exact near `bar`."""
+
+
+@dataclass(eq=False)
+class Measurements(Belief):
+    """Normal means, with noise that may differ between candidates and follow the mean."""
+
+    centre: float
+    spread: float
+    noise: Noise
+    repeats: float
+
+    @classmethod
+    def fit(cls, sample: Sample, floor: float) -> Self:
+        """`floor` is the least spread, as a share of a run's variance."""
+        noise = Noise.fit(sample)
+        centre = float(sample.average.mean())
+        spread = max(float(sample.average.var()), floor * noise.typical(centre))
+        belief = cls(centre, spread, noise, float(sample.freedom.sum()))
+        for _ in range(2):
+            belief._improve(sample, floor)
+        belief.spread *= 1 + _FEW_CANDIDATES / len(sample.size)
+        return belief
+
+    def _improve(self, sample: Sample, floor: float) -> None:
+        """Fisher scoring on the marginal likelihood, which adaptive sampling does not bias."""
+        noise = self.estimate(sample).noise
+        least = floor * self.noise.typical(self.centre)
+        within, scale = (sample.squares / noise).sum(), 1.0
+        for _ in range(3):
+            errors = scale * noise / sample.size
+            weights = self.spread / (self.spread + errors)
+            self.centre = float(weights @ sample.average / weights.sum())
+            offsets = (sample.average - self.centre) ** 2
+            if not self.noise.has_trend:
+                scale = (within + scale * (weights @ offsets) / self.spread) / sample.size.sum()
+            weights *= weights
+            self.spread = float(max(weights @ (offsets - errors) / weights.sum(), least))
+        self.noise.deviations *= math.sqrt(max(scale, 0.5))
+
+    def estimate(self, sample: Sample) -> Estimate:
+        size, average, mean = sample.size, sample.average, self.centre
+        if self.noise.has_trend:
+            # Starting from the centre keeps one lucky run from vouching for its own precision.
+            for _ in range(2):
+                mean, _ = combine(self.centre, self.spread, size, average, self.noise.typical(mean))
+        noise = self.noise.own(sample, mean)
+        return Estimate(*combine(self.centre, self.spread, size, average, noise), noise)
+
+    def stretch(self, mean: Numbers, bar: float) -> Numbers:
+        if not self.noise.has_trend:
+            return 1.0
+        return self.noise.typical((mean + 2 * bar) / 3) / self.noise.typical(mean)
+
+    def freedom(self, sample: Sample) -> Numbers:
+        return np.minimum(self.noise.strength + sample.freedom, self.repeats + 1)
+
+    def posteriors(self, sample: Sample, bar: float) -> Posteriors:
+        mean, variance, _ = self.estimate(sample)
+        # Satterthwaite: doubt about the noise matters only as far as the runs outweigh the prior.
+        freedom = self.freedom(sample) / np.maximum(1 - variance / self.spread, 0.01) ** 2
+        return Students(mean, np.sqrt(variance * self.stretch(mean, bar)), freedom)
+
+
+@dataclass(eq=False)
+class YesOrNo(Belief):
+    """A beta prior on the chance that an output with two values takes the higher."""
+
+    low: float
+    high: float
+    prior_highs: float
+    prior_lows: float
+
+    @classmethod
+    def fit(cls, sample: Sample, floor: float, low: float, high: float) -> Self:
+        highs = np.rint((sample.average - low) / (high - low) * sample.size)
+        kinds, copies = np.unique(sample.size + 1j * highs, return_counts=True)
+        size, highs = kinds.real, kinds.imag
+        runs = _PRIOR_RUNS[max(1 / floor, 1) >= _PRIOR_RUNS, None]
+        weights = copies / (size + runs)
+        centre = np.clip((weights @ highs) / (weights @ size), 1e-9, 1 - 1e-9)[:, None]
+        a, b = runs * centre, runs * (1 - centre)
+        best = np.argmax((betaln(a + highs, b + size - highs) - betaln(a, b)) @ copies)
+        doubt = 1 + _FEW_CANDIDATES / len(sample.size)
+        return cls(low, high, *(max(x.item(best) / doubt, _LEAST_PSEUDO_RUNS) for x in (a, b)))
+
+    def _counts(self, sample: Sample) -> tuple[Numbers, Numbers]:
+        # Rounded, so that candidates with the same outcomes tie whatever their order.
+        highs = ((sample.average - self.low) / (self.high - self.low) * sample.size + 0.5) // 1
+        return self.prior_highs + highs, self.prior_lows + (sample.size - highs)
+
+    def estimate(self, sample: Sample) -> Estimate:
+        highs, lows = self._counts(sample)
+        runs, width = highs + lows, self.high - self.low
+        noise = highs * lows / (runs * runs) * width * width
+        return Estimate(self.low + highs / runs * width, noise / (runs + 1), noise)
+
+    def stretch(self, mean: Numbers, bar: float) -> Numbers:
+        between = (mean + 2 * bar) / 3
+        return (between - self.low) / (mean - self.low) * (self.high - between) / (self.high - mean)
+
+    def freedom(self, sample: Sample) -> Numbers:
+        return 1e6  # the mean settles the noise
+
+    def posteriors(self, sample: Sample, bar: float) -> Posteriors:
+        return Betas(*self._counts(sample), self.low, self.high)
+
+
+def fit_belief(tally: Tally, has_untried: bool) -> Belief | None:
+    """None while the runs show no noise."""
+    sample = tally.among(tally.contenders())
+    count, varies = len(sample.size), bool(sample.squares.any())
+    if not count:
+        return None
+    # Were the spread estimated as 0, all would be shrunk to one mean and never be told apart.
+    floor = count / sample.size.sum() * (2 / math.sqrt(count) if has_untried else 1)
+    if len(tally.levels) == 2 and (varies or (sample.average == tally.levels[0]).sum() > 1):
+        return YesOrNo.fit(sample, floor, *tally.levels)
+    return Measurements.fit(sample, floor) if varies else None

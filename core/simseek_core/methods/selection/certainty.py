@@ -1,0 +1,49 @@
+"""The stop rule: is every rival ruled out, by the runs alone?
+
+A posterior that is watched until it passes 95% is right far less often than that, when the
+candidates lie closer than the prior expects. So this test uses no prior, and its threshold allows
+for the number of rivals and for looking after every run (as in Garivier and Kaufmann 2016).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from simseek_core.methods.selection.beliefs import Belief
+from simseek_core.methods.selection.posterior import Numbers, normal_score
+from simseek_core.methods.selection.tally import Sample
+from simseek_core.saved import Saved
+
+
+def threshold(rivals: int, runs: int, confidence: float) -> float:
+    """The normal score by which each rival must trail."""
+    return math.sqrt(2 * math.log(rivals * (1 + math.log(runs)) / (1 - confidence)))
+
+
+@dataclass(eq=False)
+class Claim(Saved):
+    """That no rival beats the leader by more than the tolerance."""
+
+    bar: float
+    """The leader's average, less the tolerance."""
+    mean: float
+    error: float
+    """The variance of the leader's average."""
+    freedom: float
+
+    @classmethod
+    def of(cls, leader: Sample, belief: Belief, tolerance: float) -> Self:
+        mean, _, noise = belief.estimate(leader)
+        error = noise / leader.size
+        return cls(leader.average - tolerance, mean, error, float(belief.freedom(leader)))
+
+    def margin(self, rivals: Sample, belief: Belief) -> Numbers:
+        """By how much each rival trails, as a normal score."""
+        mean, _, noise = belief.estimate(rivals)
+        # Were the rival as good as the leader, it might be as noisy too.
+        own = noise * np.maximum(belief.stretch(mean, self.mean), 1) / rivals.size
+        share = own / (own + self.error)
+        freedom = 1 / (share**2 / belief.freedom(rivals) + (1 - share) ** 2 / self.freedom)
+        return normal_score((rivals.average - self.bar) / (own + self.error) ** 0.5, freedom)

@@ -1,0 +1,110 @@
+"""How noisy a run is: as a function of the candidate's mean, and from one candidate to another."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import betaln
+
+from simseek_core.methods.selection.posterior import Numbers
+from simseek_core.methods.selection.tally import Sample
+from simseek_core.saved import Saved
+from simseek_core.series import Vector
+
+_STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32])
+_USUAL_STRENGTH = 6.0  # as for standard deviations that differ by a factor of about two
+_FIRST_BAND = 20.0  # degrees of freedom; each band further from the lead has twice the last's
+# Repeating the lucky candidates alone makes equal noise look uneven, by up to this ratio.
+_TREND_RATIO = 2.0
+_MOST_CANDIDATES = 400  # enough to tell how much variances differ
+
+
+@dataclass(eq=False)
+class Noise(Saved):
+    """A curve of typical noise against the mean; each candidate's own scatters around it."""
+
+    means: Vector
+    deviations: Vector
+    """The typical standard deviation at each of `means`. Just one, if there is no trend."""
+    strength: float
+    """The curve counts as this many of a candidate's own runs."""
+
+    @classmethod
+    def fit(cls, sample: Sample) -> Self:
+        """Needs a candidate whose values differ."""
+        repeated = np.flatnonzero(sample.size > 1)
+        repeated = repeated[np.argsort(sample.average[repeated], kind="stable")]
+        averages, squares = sample.average[repeated], sample.squares[repeated]
+        freedom = sample.size[repeated] - 1
+        noise = cls(*_trend(averages, squares, freedom), _USUAL_STRENGTH)
+        if not noise.has_trend:
+            noise.deviations = np.sqrt([_typical(squares, freedom)])
+        some = slice(None, None, 1 + len(repeated) // _MOST_CANDIDATES)
+        noise.strength = _strength(squares[some] / noise.typical(averages[some]), freedom[some])
+        return noise
+
+    @property
+    def has_trend(self) -> bool:
+        return len(self.means) > 1
+
+    def typical(self, mean: Numbers) -> Numbers:
+        """The variance of a run, for candidates with this mean."""
+        if len(self.means) > 1:
+            return np.interp(mean, self.means, self.deviations) ** 2
+        return self.deviations.item() ** 2
+
+    def own(self, sample: Sample, mean: Numbers) -> Numbers:
+        """The variance of a run, for the candidates that gave this sample."""
+        borrowed = self.strength * self.typical(mean)
+        return (borrowed + sample.squares) / (self.strength + sample.freedom)
+
+
+def _typical(squares: Vector, freedom: Vector) -> float:
+    """A pooled variance that a few wild candidates do not sway; 0 if none varies."""
+    varied = squares > 0
+    if not varied.any():
+        return 0.0
+    variance = math.exp(np.log(squares[varied] / freedom[varied]).sum() / varied.sum())
+    for _ in range(3):
+        weights = (_USUAL_STRENGTH + freedom) / (_USUAL_STRENGTH + squares / variance)
+        variance = weights @ squares / (weights @ freedom)
+    return variance
+
+
+def _trend(averages: Vector, squares: Vector, freedom: Vector) -> tuple[Vector, Vector]:
+    """Means and standard deviations of bands of candidates, if they differ beyond doubt."""
+    flat = np.zeros(1), np.ones(1)
+    # However often one candidate is run, it says only so much about its neighbours.
+    weights = freedom * _USUAL_STRENGTH / (freedom + _USUAL_STRENGTH)
+    bands = _bands(weights)
+    if len(bands) < 2:
+        return flat
+    variances = np.array([_typical(squares[band], freedom[band]) for band in bands])
+    for place in np.flatnonzero(variances == 0):  # quieter than the rest, but maybe not silent
+        variances[place] = variances[variances > 0].min() / freedom[bands[place]].sum()
+    doubts = 1.5 * np.sqrt([2 / weights[band].sum() for band in bands])
+    logs = np.log(variances)
+    if (logs - doubts).max() - (logs + doubts).min() < math.log(_TREND_RATIO):
+        return flat
+    means = [averages[(band.start + band.stop - 1) // 2] for band in bands]
+    distinct, first = np.unique(means, return_index=True)
+    return distinct, np.sqrt(variances[first])
+
+
+def _bands(weights: Vector) -> list[slice]:
+    """Runs of candidates, narrowest at the good end, where the curve matters most."""
+    total = np.cumsum(weights)
+    count = int(math.log2(1 + total[-1] / _FIRST_BAND))
+    ends = np.searchsorted(total, _FIRST_BAND * (2.0 ** np.arange(1, count) - 1)) + 1
+    edges = [0, *ends.tolist(), len(weights)]
+    return [slice(edges[band], edges[band + 1]) for band in range(len(edges) - 1)]
+
+
+def _strength(squares: Vector, freedom: Vector) -> float:
+    """The likeliest degrees of freedom of an inverse chi-squared spread of variances about 1."""
+    half, prior = freedom / 2, _STRENGTHS[:, None] / 2
+    terms = half * np.log(prior) + (half + prior) * np.log1p(squares / (2 * prior))
+    likelihood = -(terms + betaln(half, prior)).sum(axis=1)
+    plausible = -0.5 * np.log(_STRENGTHS / _USUAL_STRENGTH) ** 2
+    return float(_STRENGTHS[np.argmax(likelihood + plausible)])

@@ -1,0 +1,191 @@
+"""Between `Search` and a selection method: names, seeds, signs and stop rules."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+from simseek_core.budget import Budget
+from simseek_core.errors import StudyError
+from simseek_core.methods import chosen_method
+from simseek_core.methods.selection.base import Selector
+from simseek_core.methods.selection.report import Judge, is_noise_free, reaches
+from simseek_core.outputs import Outputs, Params
+from simseek_core.questions.base import Finding, Question, Request
+from simseek_core.questions.selection.answer import OutputAverages, write_answer
+from simseek_core.questions.selection.catalogue import spelling
+from simseek_core.questions.selection.pools import Pool, pool_for
+from simseek_core.result import Answer
+from simseek_core.seeds import run_seed
+from simseek_core.series import last_value
+from simseek_core.study import Stop, Study
+
+# The default budget: this many runs for each candidate, within these limits.
+_DEFAULT_RUNS_EACH, _FEWEST_DEFAULT_RUNS, _MOST_DEFAULT_RUNS = 20, 1000, 10_000
+_FORBIDDEN = 1e100  # a value this bad is a stand-in for infinity, and its square would overflow
+
+
+@dataclass(eq=False)
+class SelectionQuestion(Question):
+    """A request's key is its candidate's turn."""
+
+    pool: Pool
+    method: Selector
+    outputs: OutputAverages = field(default_factory=OutputAverages)
+    issued: list[int] = field(default_factory=list)
+    """The runs of each candidate, absorbed ones included."""
+    owed: tuple[int, int] = (0, 0)
+    """The latest candidate, and how many of its replications are still to be issued."""
+    fresh_seeds: int = 0
+    absorbed_seeds: dict[int, list[int]] = field(default_factory=dict)
+    """For each seed, the candidates that ran on it elsewhere."""
+    foreign: int = 0
+
+    @classmethod
+    def begin(cls, study: Study) -> Self:
+        if study.goal.kind not in ("minimize", "maximize"):
+            raise StudyError(
+                "goal.kind",
+                f"candidates and choices need minimize or maximize, not {study.goal.kind}; have "
+                "the simulator return the misfit and minimize that, or give min and max instead",
+            )
+        exact = study.runs.noisy is False or study.runs.seeds == "locked"
+        for number, rule in enumerate(study.constraints):
+            if rule.output and not exact:
+                raise StudyError(
+                    f"constraints.{number}.output",
+                    "cannot be judged among noisy candidates; add a penalty to the goal's output "
+                    "instead, or set runs.noisy = false if the seed does not matter",
+                )
+        kind, options = chosen_method(study)
+        pool = pool_for(study)
+        _ = pool.size  # refuses a faulty list
+        return cls(study, pool, kind(options, exact))
+
+    @property
+    def _untried(self) -> float:
+        return self.pool.size - self.method.tally.tried
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self.method)
+
+    def stop_rules(self, given: Stop) -> Stop:
+        for key in ("iterations", "relative_tolerance"):
+            if getattr(given, key) is not None:
+                raise StudyError(
+                    f"stop.{key}",
+                    "does not apply to candidates; use runs, seconds, target, or confidence with "
+                    "tolerance",
+                )
+        endless = self.study.candidates == "unlimited"
+        if endless and given.confidence:
+            raise StudyError(
+                "stop.confidence",
+                "cannot be reached among unlimited candidates; give a number of them, or stop by "
+                "runs or seconds",
+            )
+        if given.given().keys() - {"tolerance"}:
+            return given
+        size, replications = self.pool.size, self.study.runs.replications
+        runs = max(min(_DEFAULT_RUNS_EACH * size, _MOST_DEFAULT_RUNS), _FEWEST_DEFAULT_RUNS)
+        if endless:
+            runs = _FEWEST_DEFAULT_RUNS
+        return Stop(
+            runs=int(runs) * replications,
+            tolerance=given.tolerance,
+            confidence=None if endless else self.method.default_confidence,
+        )
+
+    def propose(self, count: int, budget: Budget) -> list[Request]:
+        requests: list[Request] = []
+        while len(requests) < count:
+            turn, owed = self.owed
+            if not owed or turn in self.method.tally.dropped:
+                if (chosen := self._choose(budget)) is None:
+                    break
+                turn, owed = chosen, self.study.runs.replications
+            self.owed = turn, owed - 1
+            requests.append(Request(turn, self.pool.params(turn), self._seed(turn)))
+            self._issue(turn)
+        return requests
+
+    def _choose(self, budget: Budget) -> int | None:
+        turn = self.method.choose(self._untried, budget)
+        if turn == self.method.tally.tried:
+            if not self.pool.draw():
+                return self._choose(budget)
+            self._admit()
+        return turn
+
+    def _admit(self) -> None:
+        self.method.tally.admit()
+        self.issued.append(0)
+
+    def _issue(self, turn: int) -> None:
+        self.issued[turn] += 1
+        self.method.issue(turn)
+
+    def _seed(self, turn: int) -> int:
+        """Fresh, unless the study asks that every candidate's n-th run shares one."""
+        study_seed = self.study.seed or 0
+        if self.study.runs.seeds in ("paired", "locked"):
+            while turn in self.absorbed_seeds.get(run_seed(study_seed, self.issued[turn]), ()):
+                self.issued[turn] += 1
+            return run_seed(study_seed, self.issued[turn])
+        while True:
+            seed = run_seed(study_seed, self.fresh_seeds)
+            self.fresh_seeds += 1
+            if seed not in self.absorbed_seeds:
+                return seed
+
+    def observe(self, key: int, finding: Finding | None) -> None:
+        if finding is None:
+            self.method.observe(key, None)
+            return
+        value = max(self.study.goal.sign * finding.value, -_FORBIDDEN)
+        if value >= _FORBIDDEN:
+            self.method.drop(key, "forbidden")
+            self.method.observe(key, None)
+            return
+        self.outputs.add(key, finding.outputs)
+        self.method.observe(key, value)
+        if self.study.constraints and self._breaks_a_limit(finding.outputs):
+            self.method.drop(key, "infeasible")
+
+    def _breaks_a_limit(self, outputs: Outputs) -> bool:
+        return any(
+            (rule.at_most is not None and last_value(outputs, rule.output) > rule.at_most)
+            or (rule.at_least is not None and last_value(outputs, rule.output) < rule.at_least)
+            for rule in self.study.constraints
+            if rule.output
+        )
+
+    def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
+        fixed = self.study.fixed
+        same = all(
+            spelling(params.get(name, fixed[name])) == spelling(fixed[name]) for name in fixed
+        )
+        turn = self.pool.find(params) if same else None
+        if seed is not None:
+            self.absorbed_seeds.setdefault(seed, []).extend([] if turn is None else [turn])
+        if turn is None:
+            self.foreign += 1
+            return
+        if turn == self.method.tally.tried:
+            self._admit()
+        self._issue(turn)
+        self.observe(turn, finding)
+
+    def verdict(self, budget: Budget) -> str | None:
+        stop, method = budget.stop, self.method
+        if stop.target is not None and reaches(method, self.study.goal.sign * stop.target):
+            return "target"
+        if stop.confidence is None or self._untried:
+            return None
+        if is_noise_free(method):
+            return None
+        may_tie = not (stop.runs or stop.seconds or stop.tolerance)
+        return self._judge.verdict(stop.confidence, stop.tolerance or 0.0, may_tie)
+
+    def answer(self, budget: Budget) -> Answer:
+        return write_answer(self.method, self.pool, self.outputs, budget.stop, self.foreign)
