@@ -22,7 +22,7 @@ _SPARE_SHARE = 0.25  # of a limited budget: the most that starts which nobody as
 _MOST_SPARE_STARTS = 100
 _UNBOUNDED_REACH = 10.0  # first steps: how far a random start goes where there is no bound
 _SAME_OPTIMUM = 0.5  # first steps
-_SETTLED_STEP = 0.01  # first steps: a start whose typical step is shorter has found its optimum
+_SETTLED_STEP = 0.1  # first steps: a start whose steps are all shorter has found its optimum
 
 
 @dataclass(eq=False)
@@ -43,13 +43,15 @@ class Asd(Minimizer):
     )
 
     descents: list[Descent] = field(default_factory=list)
+    hearing: float = 0.0
+    """The trials that every start gets: together, at most half of the budget."""
     patience: Patience = field(default_factory=Patience)
 
     @classmethod
     def resolve(cls, options: Any, names: Sequence[str]) -> Any:
         if not options.priors:
             return options
-        for name in (name for name in options.priors if name not in set(names)):
+        for name in sorted(options.priors.keys() - names):
             hint = suggest(name, names)
             raise StudyError(f"method.priors.{name}", f"is not a free parameter. {hint}")
         priors = {name: options.priors.get(name, Prior()) for name in names}
@@ -60,10 +62,12 @@ class Asd(Minimizer):
         return Stop(iterations=min(_DEFAULT_ITERATIONS * self.box.size * starts, 10**9))
 
     def propose(self, count: int, budget: Budget) -> list[Trial]:
-        if self.patience.is_exhausted(budget, self.setting):
+        starts = self.options.starts or 1
+        if self.patience.is_exhausted(budget, self.setting, starts):
             return []
-        while len(self.descents) < (self.options.starts or 1):
+        while len(self.descents) < starts:
             self._add_start()
+        self.hearing = min(_HEARING * (self.box.size + 1), _limit(budget) / (2 * starts))
         if budget.stop.iterations:
             count = min(count, budget.stop.iterations + 1 - self._sent)
         trials: list[Trial] = []
@@ -98,8 +102,7 @@ class Asd(Minimizer):
         others = sum(descent.out for descent in self.descents) - leader.out
         if others >= budget.width - leader.most_out or not leader.out:
             return False
-        limit = min(budget.stop.runs or math.inf, budget.stop.iterations or math.inf)
-        return self._sent - leader.sent < _SPARE_SHARE * limit
+        return self._sent - leader.sent < _SPARE_SHARE * _limit(budget)
 
     def _by_claim(self) -> list[int]:
         """The starts, in the order in which they are offered a slot."""
@@ -107,15 +110,11 @@ class Asd(Minimizer):
         if not self.options.starts:
             return ranked
         # After a hearing for each, the start ranked r gets 1/r² of the leader's trials.
-        claims = {}
+        claims: dict[int, tuple[int, float]] = {}
         for rank, number in enumerate(ranked, start=1):
-            beyond = self.descents[number].sent - self._hearing
+            beyond = self.descents[number].sent - self.hearing
             claims[number] = (0, number) if beyond < 0 else (1, (beyond + 1) * rank**2)
         return sorted(ranked, key=claims.__getitem__)
-
-    @property
-    def _hearing(self) -> int:
-        return _HEARING * (self.box.size + 1)
 
     @property
     def _leader(self) -> Descent:
@@ -139,9 +138,7 @@ class Asd(Minimizer):
     def accuracy(self) -> float | None:
         """The spread of the values in the leading start's last window of trials."""
         asked_for = self.descents[: self.options.starts or 0]
-        if not self.descents or any(d.sent < self._hearing and d.out for d in asked_for):
-            return None
-        if any(not descent.sent for descent in asked_for):
+        if not self.descents or any(d.sent < self.hearing and not d.is_done for d in asked_for):
             return None
         return self._leader.spread
 
@@ -163,4 +160,8 @@ class Asd(Minimizer):
 
     def _rests(self, descent: Descent) -> bool:
         steps = descent.directions.steps - np.repeat(self.box.grain(descent.best.x), 2)
-        return bool(np.median(steps) < _SETTLED_STEP)
+        return bool(steps.max() < _SETTLED_STEP)
+
+
+def _limit(budget: Budget) -> float:
+    return min(budget.stop.runs or math.inf, budget.stop.iterations or math.inf)

@@ -17,7 +17,7 @@ _FEWEST_IN_PERIOD = 4
 _ACCURACY_WINDOW = 50  # trials, as the paper suggests; more where there are many directions
 # Pattern moves, as (periods looked back, share of the progress since); one for every four slots.
 _PATTERNS = ((2, 0.5), (4, 0.5), (2, 1.0), (1, 1.0), (8, 0.5), (4, 1.0), (2, 2.0), (8, 1.0))
-_COOLING = 0.9  # a period, so that uphill moves have all but ceased after 100 runs a parameter
+_COOLING = 0.98  # a period, so that uphill moves have all but ceased after 200 runs a parameter
 _SMOOTHING = 0.2  # the newest sample's weight in the estimates of noise and of a typical rise
 
 
@@ -90,6 +90,10 @@ class Descent(Saved):
         if self.setting.noisy:
             return min(_value(self.best), self.earlier_value)
         return _value(self.record)
+
+    @property
+    def is_done(self) -> bool:
+        return not self.out and bool(self.directions.spent.all())
 
     @property
     def most_out(self) -> int:
@@ -166,7 +170,7 @@ class Descent(Saved):
         most = self.options.parameters_per_move
         count = int(self.rng.integers(most)) + 1 if most > 1 else 1
         while chosen := self.directions.draw(count, self.rng):
-            x, shortest = self.directions.move(self.base.x, chosen, self.setting.box)
+            x, shortest = self.directions.move(self.base.x, chosen, self.setting.box, self.rng)
             if not np.array_equal(x, self.base.x):
                 self.directions.busy[chosen] = True
                 self.in_period += 1

@@ -1,6 +1,6 @@
 """What adaptive stochastic descent learns: a step and a probability for each direction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,12 +9,17 @@ from simseek_core.box import Box, Mask
 from simseek_core.methods.optimum.asd_options import AsdOptions
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
+from simseek_core.sums import Sums
 
 # In first steps. A smooth minimum's value no longer changes, in double precision, below this.
 _SHORTEST_STEP = 1e-9
 _LONGEST_STEP = 1e200
 # Of the mean: rare enough to cost nothing, yet a direction that was given up can come back.
 _LOWEST_PROBABILITY = 1e-4
+# How often a move away from a sum's limit passes what it frees to the others. Without this,
+# defunding one item of a budget that binds would take a step in each of the rest.
+_STAY_ON_LIMIT = 0.75
+_AT_LIMIT = 1e-9  # of the total
 
 
 @dataclass(eq=False)
@@ -46,7 +51,9 @@ class Directions(Saved):
             weights[[drawn[-1], drawn[-1] ^ 1]] = 0
         return drawn
 
-    def move(self, x: Vector, chosen: list[int], box: Box) -> tuple[Vector, bool]:
+    def move(
+        self, x: Vector, chosen: list[int], box: Box, rng: np.random.Generator
+    ) -> tuple[Vector, bool]:
         """The point a step from `x` in each chosen direction, and whether all were the shortest."""
         grain, moved, shortest = box.grain(x), x.copy(), True
         for direction in chosen:
@@ -55,7 +62,12 @@ class Directions(Saved):
             step = self.steps[direction] = max(self.steps[direction], floor)
             moved[index] += -step if direction % 2 else step
             shortest &= bool(step == floor)
-        return box.snap(moved, chosen[0] // 2 if len(chosen) == 1 else None), shortest
+        if len(chosen) > 1:
+            return box.snap(moved), shortest
+        moved = box.snap(moved, index)
+        if box.sums is not None and rng.random() < _STAY_ON_LIMIT:
+            moved = _on_same_limits(x, moved, index, box, box.sums)
+        return moved, shortest
 
     def reward(self, chosen: list[int], options: AsdOptions) -> None:
         self.scale(chosen, options.step_increase, options.probability_increase)
@@ -72,3 +84,15 @@ class Directions(Saved):
     def _normalise(self) -> None:
         shares = self.probabilities / self.probabilities.sum()
         self.probabilities = np.maximum(shares, _LOWEST_PROBABILITY / len(shares))
+
+
+def _on_same_limits(x: Vector, moved: Vector, index: int, box: Box, sums: Sums) -> Vector:
+    """`moved`, with each sum that was at a limit at `x` held there."""
+    totals = sums.matrix @ box.values(x)
+    slack = np.minimum(sums.most - totals, totals - sums.least)
+    is_held = (slack <= _AT_LIMIT * np.abs(totals)) & (sums.least < sums.most)
+    if not is_held.any():
+        return moved
+    least, most = np.where(is_held, totals, sums.least), np.where(is_held, totals, sums.most)
+    values = replace(sums, least=least, most=most).mend(box.values(moved), index)
+    return moved if values is None else box.snap(box.scaled(values), index)

@@ -86,6 +86,8 @@ class Simplex(Minimizer):
     def accuracy(self) -> float | None:
         """Optim's actual accuracy, |best - worst|."""
         before, now = self.spreads
+        if self.is_checking and not now:
+            return None  # every vertex may be on one stair, or round to the same whole numbers
         spread = before if now < _COINCIDENCE * before and not self.has_converged else now
         return spread if math.isfinite(spread) else None
 
@@ -105,7 +107,7 @@ class Simplex(Minimizer):
         is_upward = above >= np.minimum(sizes, below)
         steps = np.where(is_upward, np.minimum(sizes, above), -np.minimum(sizes, below))
         points = np.vstack([x, x + np.diag(steps)])
-        self.vertices = self._fold.outward(points)
+        self.vertices, self.spreads = self._fold.outward(points), (math.inf, math.inf)
         self.values = np.full(len(points), math.inf if value is None else value)
         trials = [Trial(x, (self.round, 0), self.pairing)] if value is None else []
         for row in range(1, len(points)):
@@ -230,5 +232,4 @@ class Simplex(Minimizer):
             return
         self.is_checking, self.has_converged = False, self.challenger is None
         if self.challenger:
-            self.spreads = (math.inf, math.inf)
             self._build(*self.challenger)

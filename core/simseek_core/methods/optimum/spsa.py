@@ -75,7 +75,6 @@ class Spsa(Minimizer):
     out: int = 0
     measured_at: int = 0
     """The step at which the iterate was last sent out."""
-    wants_measuring: bool = False
     measurements: list[float] = field(default_factory=list)
     window: Window = field(init=False)
     patience: Patience = field(default_factory=Patience)
@@ -115,8 +114,6 @@ class Spsa(Minimizer):
         self.batch_size, self.last_step = size, stop.iterations
         self.planned_steps = steps if math.isfinite(steps) else _DEFAULT_ITERATIONS
         self.gain.is_tolerant |= budget.width > 1 and not self.options.strict
-        if self.measured_at == self.k and not self.out:
-            self.iterations = self.k
 
     def _next_trial(self, budget: Budget, proposed: int) -> Trial | None:
         left = math.inf if budget.left is None else budget.left - proposed
@@ -128,7 +125,7 @@ class Spsa(Minimizer):
                 return trial
         if self.unsent:
             return self.unsent.pop()
-        if self.wants_measuring and self._is_watched(budget) and (trial := self._measure()):
+        if self._is_due(budget) and (trial := self._measure()):
             return trial
         if self.out >= _STALEST * 2 * self.batch_size:
             return None
@@ -143,13 +140,13 @@ class Spsa(Minimizer):
             return True
         return self.fineness < _FINEST or self.patience.is_exhausted(budget, self.setting)
 
-    @staticmethod
-    def _is_watched(budget: Budget) -> bool:
-        """Whether a rule may end the study at any moment, so that the iterate must be known."""
-        return bool(set(budget.stop.given()) - {"runs", "iterations"})
+    def _is_due(self, budget: Budget) -> bool:
+        """The iterate is also run now and then if a rule may end the study at any moment."""
+        if (self.k - self.measured_at) * self.batch_size < _WINDOW:
+            return False
+        return self.batch_size > 1 or bool(budget.stop.given().keys() - {"runs", "iterations"})
 
     def _measure(self) -> Trial | None:
-        self.wants_measuring = False
         if self.measured_at == self.k:
             return None
         self.measured_at = self.k
@@ -186,7 +183,7 @@ class Spsa(Minimizer):
             self._look_back()
 
     def _advance(self, batch: list[Pair]) -> None:
-        working = [pair for pair in batch if pair.works]
+        working = [pair for pair in batch if self.gain.can_use(pair, self.best[1])]
         if not working:
             self._retreat(batch)
             return
@@ -225,7 +222,6 @@ class Spsa(Minimizer):
         window.wander = max(window.wander, float(np.abs(self.x - window.anchor).max()))
         if window.steps < _WINDOW:
             return
-        self.wants_measuring = True
         self.window = Window(self.x, idle=window.idle + 1)
         if self.setting.noisy or self.options.strict:
             return

@@ -17,6 +17,7 @@ _ALPHA = 0.602  # equation 5
 _STABILITY_SHARE = 0.1  # A, as a share of the iterations
 _STALLED_RESETS = 3  # in a row: going back did not help, so the probes are wide, not the step long
 _RANGE_WITHOUT_BOUNDS = 10.0  # first steps
+_PENALTY = 100.0  # a rise this many times any other change so far marks a forbidden region
 _STEEPEST = 1e100  # times the first slope
 
 Size = Annotated[Positive, Field(ge=1e-12, le=1e12)]
@@ -60,6 +61,14 @@ class Gain(Saved):
         smallest = float((box.upper - box.lower).min())
         unit = smallest if math.isfinite(smallest) else _RANGE_WITHOUT_BOUNDS
         return cls(options, options.first_move * unit)
+
+    def can_use(self, pair: Pair, best: float) -> bool:
+        """Whether neither probe failed, or met a penalty, which would pass for a vast slope."""
+        highest = max(pair.values.values())
+        if self.options.strict or not self.options.adaptive or math.isinf(highest):
+            return math.isfinite(highest)
+        usual = max(self.start_value - best, pair.lowest - self.start_value)
+        return not (usual > 0 and highest - self.start_value > _PENALTY * usual)
 
     def has_diverged(self, batch: list[Pair]) -> bool:
         """The test of Algorithm 1."""

@@ -67,10 +67,6 @@ class Pair(Saved):
         return cls(signs, [box.snap(x + offset), box.snap(x - offset)], resets)
 
     @property
-    def works(self) -> bool:
-        return all(map(math.isfinite, self.values.values()))
-
-    @property
     def lowest(self) -> float:
         return min(self.values.values())
 
