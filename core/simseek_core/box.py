@@ -131,7 +131,7 @@ class Box(Saved):
         return np.where(self.log, self.values(x), 1.0) * self.step
 
     def sum_limits(self, x: Vector) -> tuple[Vector, Vector, Vector]:
-        """`rows, least, most`: to first order, a move d keeps the sums if least <= rows @ d <= most.
+        """`rows, least, most`: a short move d keeps the sums if least <= rows @ d <= most.
 
         Rows have length 1. An exact total has least == most. With no sums there are no rows.
         """
@@ -147,7 +147,7 @@ class Box(Saved):
         )
 
     def zoomed(self, factors: Vector, x: Vector) -> "Box":
-        """The box with its steps times `factors`, starting at `x`. Powers of two convert exactly."""
+        """The box with its steps times `factors`, starting at `x`. Exact for powers of two."""
         return replace(self, step=self.step * factors, start=x / factors)
 
     def grain(self, x: Vector) -> Vector:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from simseek_core.errors import RunError
@@ -45,6 +46,11 @@ class Fit:
     def unused(self, outputs: Outputs) -> list[str]:
         used = {column.name for column in self.columns(outputs)}
         return [name for name in self._goal.measured_columns() if name not in used]
+
+    def has_sigma(self, columns: list[Column]) -> NDArray[np.bool_]:
+        """For each residual, whether the study gives its standard deviation."""
+        given = {self._goal.column(name) for name in self._goal.sigma or {}}
+        return np.concatenate([np.full(len(each.data), each.name in given) for each in columns])
 
     def modelled(self, outputs: Outputs) -> Vector:
         """The simulator's value for every filled cell, column after column."""

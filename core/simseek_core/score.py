@@ -70,6 +70,11 @@ class Scorer:
             score.excess[np.isinf(score.excess)] = -1.0
         return score if score.works else Score(math.inf)
 
+    def numbers(self, outputs: Outputs) -> Vector:
+        """The numbers of one run that the study uses."""
+        used = self.fit.modelled(outputs) if self.fit else [self._measure.value(outputs)]
+        return np.append(used, [last_value(outputs, limit.output) for limit in self.limits])
+
     def _plain_score(self, runs: Sequence[Outputs]) -> Score:
         return Score(self._sign * _mean([self._measure.value(outputs) for outputs in runs]))
 
@@ -94,19 +99,41 @@ def _mean(values: list[float]) -> float:
     return sum(value / len(values) for value in values)
 
 
-def mean_outputs(runs: Sequence[Outputs]) -> Outputs:
-    """Each output averaged over the runs; the first run's where that cannot be done."""
-    if len(runs) < 2:
-        return dict(runs[0]) if runs else {}
-    return {name: _mean_output([run.get(name) for run in runs]) for name in runs[0]}
+def running_mean(mean: Score, score: Score, count: int) -> Score:
+    """The mean of `count` scores, from that of all but the last."""
+
+    def blend(old: Vector | None, new: Vector | None) -> Vector | None:
+        if old is None or new is None or old.shape != new.shape:
+            return old
+        return old + (new - old) / count
+
+    if not (mean.works and score.works):
+        return Score(math.inf)
+    if (residuals := blend(mean.residuals, score.residuals)) is not None:
+        value = sum_of_squares(residuals)
+    else:
+        value = mean.value + (score.value - mean.value) / count
+    return Score(value, residuals, blend(mean.excess, score.excess))
 
 
-def _mean_output(given: list[object]) -> object:
-    if all(value == given[0] for value in given):
-        return given[0]
+def mean_outputs(runs: Sequence[Outputs], mean: Outputs | None = None, count: int = 0) -> Outputs:
+    """Each output averaged over `runs` and the `count` runs behind `mean`.
+
+    An output that cannot be averaged, such as text, is the first run's.
+    """
+    for number, run in enumerate(runs, count + 1):
+        first = mean or run
+        mean = {name: _blend(old, run.get(name, old), number) for name, old in first.items()}
+    return mean or {}
+
+
+def _blend(mean: object, given: object, count: int) -> object:
+    if mean == given or isinstance(mean, str):
+        return mean
     try:
-        with np.errstate(all="ignore"):
-            mean = np.mean(np.array(given, dtype=float), axis=0)
+        old, new = np.array([mean, given], dtype=float)
     except (TypeError, ValueError):
-        return given[0]
-    return mean.tolist() if np.isfinite(mean).all() else given[0]
+        return mean
+    with np.errstate(all="ignore"):
+        blended = old + (new - old) / count
+    return blended.tolist() if np.isfinite(blended).all() else mean

@@ -39,7 +39,14 @@ class Space:
 
     def params(self, x: Vector) -> Params:
         """What a run at `x` receives, plain values included."""
-        params = self._template | dict(zip(self.names, self.box.values(x).tolist(), strict=True))
+        return self._named(self.box.values(x).tolist())
+
+    def exactly(self, params: Mapping[str, Any]) -> Params:
+        """Values that `locate` accepts, as a run would receive them."""
+        return self._named([float(params[name]) for name in self.names])
+
+    def _named(self, values: list[float]) -> Params:
+        params = self._template | dict(zip(self.names, values, strict=True))
         for name in self._whole:
             params[name] = int(params[name])
         return params

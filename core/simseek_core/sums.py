@@ -13,8 +13,10 @@ Mask = NDArray[np.bool_]
 
 # A total is met when it is this close, as a share of the sizes that were added up.
 _ROUNDING = 4 * float(np.finfo(float).eps)
-# Overlapping sums are mended in turn, this often, before a solver is asked.
-_SWEEPS = 40
+# Overlapping sums are mended in turn, this often, before they are mended together.
+_SWEEPS = 6
+# The solver goes astray among bounds beyond this many units, and may search for ever.
+_SOLVER_REACH, _SOLVER_NODES = 1e9, 2000
 
 
 @dataclass(eq=False)
@@ -49,13 +51,10 @@ class Sums(Saved):
 
         `values` are within their bounds already. The member `moved` gives way last.
         """
-        mended = self._sweep(values, moved)
+        mended = self._balance(self._sweep(values, moved))
         if self.broken(mended).any():
-            solved = self._solve(mended)
-            if solved is None:
-                return None
-            mended = self._sweep(solved, None)
-        return None if self.broken(mended, slack=1e3).any() else mended
+            mended = self._balance(self._solve(mended))
+        return None if self.broken(mended, slack=4).any() else mended
 
     def _rounding(self, values: Vector) -> Vector:
         sizes = self.matrix @ np.where(self.integer, 0, np.abs(values) + 5 * self.size)
@@ -63,12 +62,12 @@ class Sums(Saved):
 
     def _sweep(self, values: Vector, moved: int | None) -> Vector:
         values = values.copy()
-        for sweep in range(_SWEEPS if self._overlap else 2):
+        for _ in range(_SWEEPS if self._overlap else 2):
             rows = np.flatnonzero(self.broken(values))
             if not rows.size:
                 break
             for row in rows:
-                self._mend_row(values, int(row), moved if sweep < _SWEEPS / 2 else None)
+                self._mend_row(values, int(row), moved)
         return values
 
     def _mend_row(self, values: Vector, row: int, moved: int | None) -> None:
@@ -125,8 +124,23 @@ class Sums(Saved):
             if not self.broken(values)[row]:
                 return
 
-    def _solve(self, near: Vector) -> Vector | None:
-        """The nearest point that keeps every sum, by linear programming."""
+    def _balance(self, values: Vector) -> Vector:
+        """Mend all the sums at once with the fractional members, again in proportion."""
+        rows, movable = self.least == self.most, ~self.integer
+        for _ in range(_SWEEPS):
+            if not (broken := self.broken(values)).any():
+                break
+            rows = rows | broken
+            aims = np.array([self._aim(values, int(row)) for row in np.flatnonzero(rows)])
+            roots = np.sqrt(np.abs(values) + 1e-6 * self.size) * movable
+            matrix = self.matrix[rows]
+            wanted = values + roots * np.linalg.lstsq(matrix * roots, aims - matrix @ values)[0]
+            values = np.clip(wanted, self.lowest, self.highest)
+            movable = movable & (values == wanted)
+        return values
+
+    def _solve(self, near: Vector) -> Vector:
+        """The nearest point that keeps every sum, by linear programming; `near` if none does."""
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import csr_array
 
@@ -138,6 +152,7 @@ class Sums(Saved):
         scale = rows.max(axis=1)
         totals = self.matrix @ near
         room = np.concatenate([self.highest[used] - here, here - self.lowest[used]])
+        room /= np.tile(unit, 2)
         found = milp(
             np.tile(unit / (np.abs(here) + self.size[used]), 2),
             constraints=LinearConstraint(
@@ -146,10 +161,12 @@ class Sums(Saved):
                 (self.most - totals) / scale,
             ),
             integrality=np.tile(whole, 2).astype(int),
-            bounds=Bounds(0, room / np.tile(unit, 2)),
+            bounds=Bounds(0, np.where(room < _SOLVER_REACH, room, np.inf)),
+            # With presolve, HiGHS now and then prints to standard output.
+            options={"presolve": False, "node_limit": _SOLVER_NODES},
         )
         if found.x is None:
-            return None
+            return near
         values = near.copy()
         values[used] += unit * (found.x[: len(used)] - found.x[len(used) :])
         values = np.where(self.integer, np.round(values), values)

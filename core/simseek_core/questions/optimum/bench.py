@@ -2,13 +2,15 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Any
 
-from simseek_core.methods.optimum.base import Trial
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.base import Finding, Request
 from simseek_core.saved import Saved
 from simseek_core.seeds import run_seed
 from simseek_core.series import Vector
+
+_PAIRINGS_KEPT = 1000  # the trials of one pairing are proposed close together
 
 
 @dataclass(eq=False)
@@ -16,13 +18,11 @@ class Point(Saved):
     """A point whose runs are under way."""
 
     x: Vector
-    role: str
-    """Who asked for it: "method", "lookout", "repeat" or "finale"."""
     seeds: list[int]
-    label: int = 0
-    """The asker's own number for it."""
-    trials: list[Trial] = field(default_factory=list)
-    """The method's trials that wait for it."""
+    asker: Saved
+    """The part of the question that waits for it."""
+    label: Any = None
+    """The asker's own reminder."""
     results: dict[int, Outputs | None] = field(default_factory=dict)
     """By replication, so that an average does not depend on the order of finishing."""
 
@@ -41,6 +41,7 @@ class Seeds(Saved):
     taken: dict[int, None] = field(default_factory=dict)
     """Those of absorbed runs."""
     shared: dict[int | None, list[int]] = field(default_factory=dict)
+    """By pairing, the most recently used last."""
 
     def fresh(self, count: int) -> list[int]:
         seeds: list[int] = []
@@ -52,9 +53,10 @@ class Seeds(Saved):
         return seeds
 
     def paired(self, pairing: int | None, count: int) -> list[int]:
-        if pairing not in self.shared:
-            self.shared[pairing] = self.fresh(count)
-        return self.shared[pairing]
+        seeds = self.shared[pairing] = self.shared.pop(pairing, None) or self.fresh(count)
+        if len(self.shared) > _PAIRINGS_KEPT:
+            del self.shared[next(iter(self.shared))]
+        return list(seeds)
 
     def locked(self, count: int) -> list[int]:
         return [run_seed(self.study_seed, index) for index in range(count)]

@@ -1,0 +1,197 @@
+"""Running a minimising method: known points are answered, and it is begun again where needed."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simseek_core.budget import Budget
+from simseek_core.methods.optimum.base import Minimizer, Outcome, Setting, Trial
+from simseek_core.questions.optimum.epochs import Epochs
+from simseek_core.questions.optimum.leaders import Leader, Leaders
+from simseek_core.questions.optimum.lookout import Lookout
+from simseek_core.questions.optimum.memory import History, Memory, point_key
+from simseek_core.saved import Saved
+from simseek_core.score import Score
+from simseek_core.series import Vector
+
+# A method that proposes this many known points in a row, plus so many for each parameter, has
+# nothing new to try.
+_KNOWN_IN_ROW, _KNOWN_PER_PARAMETER = 500, 50
+
+
+class Job(NamedTuple):
+    """A point to run. Its score comes back to `Descent.learn` with the ticket."""
+
+    ticket: bytes
+    x: Vector
+    pairing: int | None
+
+
+@dataclass(eq=False)
+class Descent(Saved):
+    """Points go in and out in the coordinates of `setting.box`, whatever box the method has."""
+
+    setting: Setting
+    method: Minimizer
+    leaders: Leaders
+    shares_seeds: bool = False
+    """Under noise, all points without a pairing of their own have the same seeds."""
+    history: History = field(default_factory=History)
+    epochs: Epochs | None = None
+    lookout: Lookout | None = None
+    memory: Memory = field(default_factory=Memory)
+    waiting: dict[bytes, list[Trial]] = field(default_factory=dict)
+    """By ticket. No trial waits for a point that the present method did not propose."""
+    zoom: Vector | float = 1.0
+    earlier_iterations: int = 0
+    tickets: int = 0
+    first_ticket: bytes | None = None
+    needs_restart: bool = False
+
+    @property
+    def iterations(self) -> int:
+        return self.earlier_iterations + self.method.iterations
+
+    def propose(self, count: int, budget: Budget) -> list[Job]:
+        """Up to `count` points. `budget` counts points, and its target is in the method's sign."""
+        jobs: list[Job] = []
+        box = self.setting.box
+        patience = _KNOWN_IN_ROW + _KNOWN_PER_PARAMETER * box.size
+        while len(jobs) < count and patience > 0 and len(self.memory) < box.points:
+            now = replace(budget, spent=budget.spent + len(jobs))
+            if not (wishes := self._wishes(count - len(jobs), now)):
+                break
+            new = [job for x, trial in wishes if (job := self._book(x, trial))]
+            patience -= len(wishes) - len(new)
+            jobs += new
+        return jobs
+
+    def _wishes(self, count: int, budget: Budget) -> list[tuple[Vector, Trial | None]]:
+        if self.leaders.best and self.needs_restart:
+            self.restart(self.leaders.best.x)
+        if self.lookout:
+            probe = self.lookout.probe()
+            return [] if probe is None else [(probe, None)]
+        if budget.stop.iterations and self.iterations >= budget.stop.iterations:
+            return []
+        if self.epochs and (back := self.epochs.step_back()) is not None:
+            return [(back, None)]
+        if self.epochs and self.epochs.is_over(budget.width):
+            self._next_epoch(self.epochs)
+        trials = self.method.propose(count, self._method_budget(budget))
+        if trials or self.waiting or not self.epochs:
+            return [(trial.x * self.zoom, trial) for trial in trials]
+        if (back := self.epochs.step_back(at_once=True)) is not None:
+            return [(back, None)]
+        goes_on = not self.epochs.is_settled and self._next_epoch(self.epochs)
+        return self._wishes(count, budget) if goes_on else []
+
+    def _method_budget(self, budget: Budget) -> Budget:
+        if not (self.earlier_iterations and budget.stop.iterations):
+            return budget
+        left = budget.stop.iterations - self.earlier_iterations
+        return replace(budget, stop=budget.stop.model_copy(update={"iterations": left}))
+
+    def _next_epoch(self, epochs: Epochs) -> bool:
+        best = self.leaders.best
+        feasible = (best.x, best.score) if best and best.score.feasible else None
+        start = epochs.begin_next(feasible, noisy=self.setting.noisy)
+        if start is None:
+            self.lookout = Lookout(self.setting.box, self.method.rng)
+        else:
+            self.restart(start)
+        return True
+
+    def _book(self, x: Vector, trial: Trial | None) -> Job | None:
+        """The job for a wish, unless the point is known or under way."""
+        pairing = trial.pairing if trial else None
+        ticket = self._ticket(x, pairing)
+        self.first_ticket = self.first_ticket or ticket
+        if known := self.memory.recall(ticket):
+            if self.epochs:
+                self.epochs.record(x, known)
+            self._tell(ticket, [trial] if trial else [], known)
+            return None
+        is_new = ticket not in self.waiting
+        self.waiting.setdefault(ticket, []).extend([trial] if trial else [])
+        return Job(ticket, x, pairing) if is_new else None
+
+    def _ticket(self, x: Vector, pairing: int | None) -> bytes:
+        """Equal for runs that are sure to give the same."""
+        if not self.setting.noisy or (self.shares_seeds and pairing is None):
+            return point_key(self.setting.box.values(x))
+        self.tickets += 1
+        return b"#%d" % self.tickets
+
+    def learn(self, ticket: bytes | None, leader: Leader) -> None:
+        """Take a job's result, or with no ticket, that of a point from elsewhere."""
+        x, score = leader.x, leader.score
+        trials = self.waiting.pop(ticket, []) if ticket else []
+        if not self.setting.noisy:
+            self.memory.keep(point_key(self.setting.box.values(x)), score)
+        elif ticket and self.shares_seeds and not ticket.startswith(b"#"):
+            self.memory.keep(ticket, score)
+        self.leaders.offer(leader, noisy=self.setting.noisy)
+        # A restart is to be expected only under constraints, or in the first few runs.
+        if self.epochs or not trials or len(self.history.points) < 4 * (len(x) + 10):
+            self.history.add(x, score)
+        if self.epochs:
+            self.epochs.record(x, score)
+        if self.first_ticket is None or (self.lookout and self._ends_lookout(score)):
+            self.needs_restart = True
+        if not trials and not (self.needs_restart or self.lookout):
+            self.method.absorb(x / self.zoom, self._outcome(score))
+        self._tell(ticket, trials, score)
+
+    def _ends_lookout(self, score: Score) -> bool:
+        return score.feasible if self.epochs and self.epochs.penalty.is_wall else score.works
+
+    def _tell(self, ticket: bytes | None, trials: list[Trial], score: Score) -> None:
+        for trial in trials:
+            self.method.observe(trial, self._outcome(score))
+        if trials and ticket == self.first_ticket and not score.works:
+            self.first_ticket, self.needs_restart = b"failed", True
+            self.lookout = Lookout(self.setting.box, self.method.rng)
+
+    def _outcome(self, score: Score) -> Outcome:
+        return self.epochs.penalty.outcome(score) if self.epochs else score
+
+    def restart(self, x: Vector, method: Minimizer | None = None) -> None:
+        """Begin at `x` with a new method, like `method` or else like the present one."""
+        box, like = self.setting.box, method or self.method
+        zoom = np.where(box.integer, 1.0, self.epochs.zoom if self.epochs else 1.0)
+        setting = replace(self.setting, box=box.zoomed(zoom, x))
+        self.earlier_iterations = self.iterations
+        self.method = type(like)(setting, like.options, like.rng)
+        self.zoom, self.lookout, self.needs_restart = zoom, None, False
+        self.first_ticket = b"works"
+        self.waiting = {ticket: [] for ticket in self.waiting}
+        for point, score in reversed(self.history.nearest(x)):
+            self.method.absorb(point / zoom, self._outcome(score))
+
+    def iterate(self) -> Vector | None:
+        x = None if self.lookout or self.needs_restart else self.method.iterate()
+        return None if x is None else x * self.zoom
+
+    def optima(self) -> list[tuple[Vector, float]]:
+        """Those of a penalised problem are not the user's."""
+        if self.epochs:
+            return []
+        return [(x * self.zoom, value) for x, value in self.method.optima()]
+
+    def accuracy(self) -> float | None:
+        accuracy = self.method.accuracy()
+        if accuracy is None or not (self.epochs and self.epochs.lowest):
+            return accuracy
+        # The best point that keeps the limits must have caught up with the method's own.
+        _, score, _ = self.epochs.lowest
+        if score.excess is None or self.leaders.lowest == np.inf:
+            return None
+        penalty = self.epochs.penalty
+        slack = float(penalty.weights * penalty.shifts @ np.maximum(-score.excess, 0))
+        return max(accuracy, self.leaders.lowest - score.value, slack)
+
+    def jacobian(self, x: Vector) -> Vector | None:
+        slopes = self.method.jacobian(x / self.zoom)
+        return None if slopes is None else slopes / self.zoom

@@ -1,0 +1,105 @@
+"""When a method that works under output constraints begins again, and from where."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simseek_core.box import Box
+from simseek_core.questions.optimum.memory import History
+from simseek_core.questions.optimum.penalty import Penalty, step_to_limits
+from simseek_core.saved import Saved
+from simseek_core.score import Score
+from simseek_core.series import Vector
+
+# These count points for each parameter, plus one.
+_FIRST_EPOCH, _EPOCH, _NEIGHBOURS, _BETWEEN_STEPS_BACK = 2, 15, 3, 3
+_EPOCH_GROWTH = 1.15  # a method that is slow to converge must get its time in the end
+_MOST_EPOCHS = 30
+_SETTLED = 1e-9  # of the first excess
+_ZOOM_PER_EPOCH, _CLOSEST_ZOOM, _CLOSEST_NOISY_ZOOM = 1 / 8, 2.0**-20, 1 / 4
+
+
+@dataclass(eq=False)
+class Epochs(Saved):
+    """Follows the lowest point under the penalty."""
+
+    box: Box
+    history: History
+    penalty: Penalty
+    began_at: Vector
+    number: int = 0
+    points: int = 0
+    """Those of this epoch."""
+    lowest: tuple[Vector, Score, float] | None = None
+    first_excess: float = 0.0
+    zoom: float = 1.0
+    """The method's first steps, as a share of the user's."""
+    stepped_back: tuple[int, Vector | None] = (0, None)
+
+    def record(self, x: Vector, score: Score) -> None:
+        self.points += 1
+        self._compare(x, score)
+
+    def _compare(self, x: Vector, score: Score) -> None:
+        value = self.penalty.outcome(score).value
+        if value < (self.lowest[2] if self.lowest else math.inf):
+            self.lowest = (x, score, value)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the lowest point is where the limits put it."""
+        if self.lowest is None or self.lowest[1].excess is None or self.penalty.is_wall:
+            return True
+        miss = float(np.abs(self.penalty.misses(self.lowest[1].excess)).max())
+        return miss <= _SETTLED * self.first_excess
+
+    def is_over(self, width: int) -> bool:
+        length = _FIRST_EPOCH if self.penalty.is_idle else _EPOCH * _EPOCH_GROWTH**self.number
+        return self.points >= length * max(self.box.size + 1, width / 2) and not self.is_settled
+
+    def begin_next(self, feasible: tuple[Vector, Score] | None, *, noisy: bool) -> Vector | None:
+        """The start of the next epoch; None if the limits seem out of reach."""
+        assert self.lowest
+        x, score, _ = self.lowest
+        assert score.excess is not None
+        self.first_excess = self.first_excess or float(score.excess.max())
+        if self.penalty.is_spent or self.number >= _MOST_EPOCHS:
+            self.penalty.raise_wall()
+            if feasible is None:
+                return None
+            x, score = feasible
+        else:
+            self.penalty.update(score.excess, self._around(x, score))
+        self.lowest = None
+        for point in [(x, score), *([] if noisy else self.history.points)]:
+            self._compare(*point)
+        start = self.lowest[0] if self.lowest else x
+        self._set_zoom(x, score, start, noisy)
+        self.number, self.points, self.began_at = self.number + 1, 0, start
+        self.stepped_back = (0, None)
+        return start
+
+    def _set_zoom(self, x: Vector, score: Score, start: Vector, noisy: bool) -> None:
+        """The next move is about as long as the last one, or as the way back to the limits."""
+        back = step_to_limits(self.box, self._around(x, score), self.penalty.shifts)
+        ends = [self.began_at, start, x if back is None else back]
+        move = max(float(np.abs(end - x).max()) for end in ends)
+        closest = _CLOSEST_NOISY_ZOOM if noisy else max(self.zoom * _ZOOM_PER_EPOCH, _CLOSEST_ZOOM)
+        self.zoom = 2.0 ** round(math.log2(min(max(move, closest), 1)))
+
+    def step_back(self, *, at_once: bool = False) -> Vector | None:
+        """Now and then, a point on the limits beside the lowest one, which is seldom inside."""
+        points, last = self.stepped_back
+        if self.lowest is None or self.lowest[1].feasible or self.penalty.is_idle:
+            return None
+        x, score, _ = self.lowest
+        is_early = self.points < points + _BETWEEN_STEPS_BACK * (self.box.size + 1)
+        if (is_early and not at_once) or (last is not None and np.array_equal(x, last)):
+            return None
+        self.stepped_back = (self.points, x)
+        return step_to_limits(self.box, self._around(x, score), self.penalty.shifts)
+
+    def _around(self, x: Vector, score: Score) -> list[tuple[Vector, Score]]:
+        working = [point for point in self.history.nearest(x) if point[1].works]
+        return [(x, score), *working[: _NEIGHBOURS * (self.box.size + 1)]]

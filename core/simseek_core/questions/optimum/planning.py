@@ -1,0 +1,47 @@
+"""What a method is told of the budget, and when a search has met its stop rules."""
+
+from simseek_core.budget import Budget
+from simseek_core.errors import StudyError
+from simseek_core.study import Stop, Study
+
+# Under output constraints a method solves a series of problems, each with its own iterations.
+_CONSTRAINED_EFFORT = 10
+
+
+def rules_in_force(study: Study, given: Stop, default: Stop) -> Stop:
+    if given.confidence is not None:
+        raise StudyError(
+            "stop.confidence", "applies only to a choice among candidates; use runs or tolerance"
+        )
+    if study.goal.kind == "fit" and given.target is not None and given.target < 0:
+        raise StudyError("stop.target", "a fit's loss is never below 0; give a target of 0 or more")
+    if given.given():
+        return given
+    if default.iterations and any(rule.output for rule in study.constraints):
+        return default.model_copy(update={"iterations": default.iterations * _CONSTRAINED_EFFORT})
+    return default
+
+
+def in_points(budget: Budget, study: Study, reserve: int) -> Budget:
+    """The budget as a method sees it: in points, without `reserve` runs, and with lower better."""
+    each, stop = study.runs.replications, budget.stop
+    if each == 1 and not reserve and (stop.target is None or study.goal.sign > 0):
+        return budget
+    spent = -(-budget.spent // each)
+    runs = None if stop.runs is None else spent + max(stop.runs - reserve - budget.spent, 0) // each
+    target = None if stop.target is None else study.goal.sign * stop.target
+    stop = stop.model_copy(update={"runs": runs and max(runs, 1), "target": target})
+    return Budget(stop, spent, -(-budget.width // each), budget.seconds)
+
+
+def rule_met(stop: Stop, sign: int, value: float, accuracy: float | None) -> str | None:
+    """`value` is the best one, lower being better; infinite if no point counts yet."""
+    if stop.target is not None and value <= sign * stop.target:
+        return "target"
+    if accuracy is None or value == float("inf"):
+        return None
+    if stop.tolerance is not None and accuracy <= stop.tolerance:
+        return "tolerance"
+    if stop.relative_tolerance is not None and accuracy <= stop.relative_tolerance * abs(value):
+        return "relative_tolerance"
+    return None

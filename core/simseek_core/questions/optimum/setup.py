@@ -1,0 +1,76 @@
+"""Which method a study begins with, and which it changes to on meeting noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simseek_core.errors import StudyError
+from simseek_core.methods import chosen_method
+from simseek_core.methods.optimum.base import Minimizer, Setting
+from simseek_core.methods.optimum.noisy import Regression, noisy_choice
+from simseek_core.questions.optimum.descent import Descent
+from simseek_core.questions.optimum.epochs import Epochs
+from simseek_core.questions.optimum.leaders import Leaders
+from simseek_core.questions.optimum.memory import Memory
+from simseek_core.questions.optimum.penalty import Penalty
+from simseek_core.score import output_limits
+from simseek_core.space import Space
+from simseek_core.study import Study
+
+
+def is_declared_noisy(study: Study) -> bool:
+    runs = study.runs
+    return runs.seeds != "locked" and (runs.replications > 1 if runs.noisy is None else runs.noisy)
+
+
+def must_find_noise(study: Study) -> bool:
+    runs = study.runs
+    is_open = runs.noisy is None and runs.replications == 1 and runs.seeds != "locked"
+    return is_open and study.method.name == "auto"
+
+
+def first_descent(study: Study) -> Descent:
+    space, runs, noisy = Space(study), study.runs, is_declared_noisy(study)
+    paired = runs.seeds == "paired" or (noisy and runs.seeds == "auto")
+    # To find out about noise, the seeds must differ.
+    paired &= not must_find_noise(study)
+    setting = Setting(space.box, noisy, study.goal.kind == "fit", paired, study.goal.loss)
+    method = _first_method(study, space, setting)
+    bounds = np.abs([limit.bound for limit in output_limits(study)])
+    descent = Descent(setting, method, Leaders(np.where(bounds > 0, bounds, 1.0)))
+    # One seed for every point would tune the answer to that seed, so it takes an express wish.
+    descent.shares_seeds = paired and (runs.seeds == "paired" or runs.replications > 1)
+    if len(bounds) and not isinstance(method, Regression):
+        descent.epochs = Epochs(
+            space.box, descent.history, Penalty.idle(len(bounds)), space.box.start
+        )
+    return descent
+
+
+def _first_method(study: Study, space: Space, setting: Setting) -> Minimizer:
+    kind, options = chosen_method(study)
+    if kind.needs_residuals and not setting.is_fit:
+        raise StudyError("method.name", f"{study.method.name} needs a fit goal; use auto")
+    options, rng = kind.resolve(options, space.names), np.random.default_rng(study.seed)
+    if study.method.name == "auto" and setting.noisy:
+        return _noisy_method(setting, rng)
+    method: Minimizer = kind(setting, options, rng)
+    return method
+
+
+def _noisy_method(setting: Setting, rng: np.random.Generator) -> Minimizer:
+    kind = noisy_choice(setting)[0]
+    return kind(setting, kind.Options(), rng)
+
+
+def turn_noisy(descent: Descent, study: Study) -> None:
+    descent.setting = replace(descent.setting, noisy=True, paired=study.runs.seeds != "fresh")
+    descent.memory = Memory()
+    method = _noisy_method(descent.setting, descent.method.rng)
+    if isinstance(method, Regression):
+        descent.epochs = None
+    best, is_warming = descent.leaders.best, descent.first_ticket is None
+    descent.restart(best.x if best else descent.setting.box.start, method)
+    descent.earlier_iterations = 0
+    if is_warming:
+        descent.first_ticket, descent.needs_restart = None, True
