@@ -29,11 +29,19 @@ def run_to_end(search, simulate, workers=1, seed=0):
     return max((now for now, _, _ in finishes(search, simulate, workers, seed)), default=0.0)
 
 
+def errors(search, problem, workers, seed=0):
+    """Yield (time, the error of the search's answer) after each run."""
+    lowest = math.inf
+    for now, _, value in finishes(search, problem.simulate, workers, seed):
+        if not problem.noise:  # the answer is the best run, so there is no need to ask for it
+            lowest = min(lowest, value / problem.f0)
+            yield now, lowest
+        else:
+            best = search.result().best
+            yield now, problem.error(problem.vector(best.params)) if best else math.inf
+
+
 def time_to_reach(search, problem, error, workers, seed=0):
     """When the search's answer first has at most this error; infinite if it never does."""
-    for now, run, _ in finishes(search, problem.simulate, workers, seed):
-        # Without noise the answer is the best run, so there is no need to ask for it.
-        best = search.result().best if problem.noise else run
-        if best is not None and problem.error(problem.vector(best.params)) <= error:
-            return now
-    return math.inf
+    history = errors(search, problem, workers, seed)
+    return next((now for now, reached in history if reached <= error), math.inf)
