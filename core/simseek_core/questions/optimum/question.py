@@ -116,7 +116,9 @@ class OptimumQuestion(Question):
             if self.check:
                 self.check.hurry()
                 self._check_noise(count)
-            if self.is_noisy and (self.descent.leaders.best or reason == "runs"):
+            # The runs that are still out may move the iterate.
+            is_ready = reason == "seconds" or not self.descent.waiting
+            if self.is_noisy and is_ready and (self.descent.leaders.best or reason == "runs"):
                 self._begin_finale(reason or "converged", self._with_queue(budget))
 
     def _check_noise(self, count: int) -> None:
