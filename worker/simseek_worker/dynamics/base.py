@@ -1,0 +1,73 @@
+"""What every kind of model provides."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from simseek_core import limits
+from simseek_core.errors import SimseekError
+
+Series = dict[str, list[float]]
+
+# The longest float in JSON, with its separator.
+_NUMBER_BYTES = 26
+# A share of a step. Times that are meant to be equal differ by less, through rounding.
+SLACK = 1e-8
+
+
+class ModelError(SimseekError):
+    """The model cannot be used as it is. The simulator adds the file's name."""
+
+
+class Variable(NamedTuple):
+    name: str
+    kind: Literal["constant", "stock", "other"]
+    value: float | None = None
+    """A constant's value or a stock's start value, where the model settles it."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: float
+    step: float
+    length: float
+
+    def __post_init__(self) -> None:
+        settings = f"a time length of {self.length:g} with a time step of {self.step:g}"
+        remedy = "change simulator.time_step or simulator.time_length"
+        if not (0 < self.step <= self.length and math.isfinite(self.start + self.length)):
+            raise ModelError(f"{settings} leaves no step to take; {remedy}")
+        if self.length / self.step > limits.MODEL_STEPS:
+            raise ModelError(f"{settings} is more than {limits.MODEL_STEPS:,} steps; {remedy}")
+
+    @property
+    def steps(self) -> int:
+        return math.floor(self.length / self.step + SLACK)
+
+    @property
+    def end(self) -> float:
+        return self.start + self.length
+
+
+class Model(ABC):
+    clock: Clock
+    integration: str
+    data_files: list[Path]
+    """Other files that the model reads."""
+
+    @property
+    @abstractmethod
+    def variables(self) -> list[Variable]:
+        """Every variable, in the model's own spelling. Names may repeat."""
+
+    @abstractmethod
+    def run(self, values: dict[str, float], seed: int) -> Series:
+        """`time` and each variable's series, with these constants and start values."""
+
+
+def most_rows(names: list[str]) -> int:
+    """How many times the series of these variables, and `time`, can hold within the size limit."""
+    spare = limits.OUTPUT_BYTES - sum(12 * len(name) + 16 for name in [*names, "time"])
+    return max(2, spare // (_NUMBER_BYTES * (len(names) + 1)) - 1)

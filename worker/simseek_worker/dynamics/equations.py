@@ -1,0 +1,249 @@
+"""From an equation's tree to a Python expression.
+
+No text of the file reaches the expression. It holds only numbers, operators and names that are
+made here; an element is `v` and its number, and messages and tables go in by name.
+"""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simseek_core import limits
+from simseek_core.errors import suggest
+from simseek_worker.dynamics.base import ModelError
+from simseek_worker.dynamics.calls import Calls, Formula, Shared
+from simseek_worker.dynamics.diagram import Diagram, Element
+from simseek_worker.dynamics.syntax import Node, parts, words
+
+_CONSTANTS = {"pi": math.pi, "e": math.e, "eps": sys.float_info.epsilon, "true": 1.0, "false": 0.0}
+_ARITHMETIC = {"+": "+", "-": "-", "*": "*", "/": "/"}
+_RELATIONS = {"=": "==", "==": "==", "<>": "!=", "!=": "!="} | {
+    sign: sign for sign in ("<", "<=", ">", ">=")
+}
+_CONDITIONS = {"either", "differ", "both", "deny", "equality", "comparison"}
+
+
+@dataclass
+class Local:
+    """A name that holds a number."""
+
+    code: str
+    element: Element | None = None
+    """What a macro was given for it, so that the macro can look at its past."""
+    is_global: bool = False
+
+
+class Macro(NamedTuple):
+    parameters: list[str]
+    body: Node
+    scope: "Scope"
+
+
+Scope = dict[str, Local | Macro]
+
+
+def define(node: Node, scope: Scope) -> None:
+    head, body = parts(node)
+    if any(parameter.data != "name" for parameter in parts(head)):
+        raise ModelError(f"the parameters of {words(head)[0]} must be plain names")
+    parameters = [words(parameter)[0].casefold() for parameter in parts(head)]
+    scope[words(head)[0].casefold()] = Macro(parameters, body, scope)
+
+
+class Translator:
+    """Translates one equation, with its macros written out in place."""
+
+    def __init__(
+        self, shared: Shared, diagram: Diagram, element: Element | None, scope: Scope
+    ) -> None:
+        self._shared = shared
+        self._diagram = diagram
+        self._element = element
+        self._scope = scope
+        self._depth = 0
+        self._expanding: list[str] = []
+        self._formula = Formula()
+        self._calls = Calls(self, self._formula, shared, diagram.time_unit)
+
+    def formula(self, node: Node) -> Formula:
+        self._formula.code = self.value(node)
+        return self._formula
+
+    def value(self, node: Node) -> str:
+        if node.data in _CONDITIONS:
+            return f"(1.0 if {self.condition(node)} else 0.0)"
+        with self._deeper():
+            code: str = getattr(self, f"_{node.data}")(node)
+            return code
+
+    def condition(self, node: Node) -> str:
+        if node.data not in _CONDITIONS:
+            return self.value(node)
+        with self._deeper():
+            if node.data in ("equality", "comparison"):
+                left, right = map(self.value, parts(node))
+                return f"({left} {_RELATIONS[words(node)[0]]} {right})"
+            terms = [self.condition(part) for part in parts(node)]
+        if node.data == "deny":
+            return f"(not {terms[0]})"
+        if node.data == "differ":
+            return f"({' ^ '.join(f'bool({term})' for term in terms)})"
+        return f"({(' or ' if node.data == 'either' else ' and ').join(terms)})"
+
+    def element(self, node: Node) -> Element | None:
+        """The element that this node names, if it is no more than a name."""
+        if node.data == "name":
+            known = self._scope.get(words(node)[0].casefold())
+            return known.element if isinstance(known, Local) else None
+        if node.data != "reference":
+            return None
+        if self._element is None:
+            raise ModelError(f"a macro's constant cannot use {words(node)[0]}")
+        return self._diagram.resolve(self._element, words(node)[0][1:-1])
+
+    @contextmanager
+    def _deeper(self) -> Iterator[None]:
+        self._shared.count_term()
+        self._depth += 1
+        if self._depth > limits.MODEL_NESTING:
+            raise ModelError(f"it is nested more than {limits.MODEL_NESTING} deep; split it up")
+        yield
+        self._depth -= 1
+
+    @contextmanager
+    def _within(self, scope: Scope) -> Iterator[None]:
+        outer, self._scope = self._scope, scope
+        yield
+        self._scope = outer
+
+    def _number(self, node: Node) -> str:
+        if not math.isfinite(number := float(words(node)[0])):
+            raise ModelError(f"the number {words(node)[0][:40]} is too large")
+        return repr(number)
+
+    def _reference(self, node: Node) -> str:
+        element = self.element(node)
+        assert element is not None
+        return self._formula.read(element)
+
+    def _name(self, node: Node) -> str:
+        key = words(node)[0].casefold()
+        known = self._scope.get(key)
+        if isinstance(known, Local):
+            return self._formula.read(known.element) if known.element else known.code
+        if known is None and key in _CONSTANTS:
+            return repr(_CONSTANTS[key])
+        if known is None and not self._calls.knows(key):
+            raise ModelError(f"{words(node)[0]} is unknown. An element's name goes in [brackets]")
+        return self._call(node)
+
+    def _call(self, node: Node) -> str:
+        name, arguments = words(node)[0], parts(node)
+        if isinstance(macro := self._scope.get(name.casefold()), Macro):
+            return self._expand(name, macro, arguments)
+        if not self._calls.knows(name.casefold()):
+            hint = suggest(name, [*self._calls.names, *self._scope])
+            hint = hint if hint.endswith("?") else "docs/models.md lists those that are."
+            raise ModelError(f"the function {name} is not supported. {hint}")
+        return self._calls.translate(name, arguments)
+
+    def _expand(self, name: str, macro: Macro, arguments: list[Node]) -> str:
+        if len(arguments) != len(macro.parameters):
+            raise ModelError(
+                f"{name} takes {len(macro.parameters)} arguments, not {len(arguments)}"
+            )
+        scope, steps = dict(macro.scope), []
+        for parameter, argument in zip(macro.parameters, arguments, strict=True):
+            local = scope[parameter] = Local(self._shared.new_name("local"), self.element(argument))
+            if local.element is None or _assigns(macro.body, parameter):
+                local.element = None
+                steps.append(f"{local.code} := {self.value(argument)}")
+        if name.casefold() in self._expanding:
+            raise ModelError(f"the function {name} calls itself, which is not supported")
+        self._expanding.append(name.casefold())
+        with self._within(scope):
+            steps.append(self.value(macro.body))
+        self._expanding.pop()
+        return _last_of(steps)
+
+    def _sum(self, node: Node) -> str:
+        terms = [self.value(part) for part in parts(node)]
+        code = [terms[0]]
+        for sign, term in zip(words(node), terms[1:], strict=True):
+            if sign in _ARITHMETIC:
+                code += [_ARITHMETIC[sign], term]
+            else:
+                code = [f"remainder({' '.join(code)}, {term})"]
+        return f"({' '.join(code)})"
+
+    _product = _sum
+
+    def _signed(self, node: Node) -> str:
+        return f"({_ARITHMETIC[words(node)[0]]}{self.value(parts(node)[0])})"
+
+    def _power(self, node: Node) -> str:
+        return f"power({', '.join(map(self.value, parts(node)))})"
+
+    def _vector(self, node: Node) -> str:
+        raise ModelError("vectors in {braces} are not supported, except in RandDist")
+
+    def _throw(self, node: Node) -> str:
+        return f"throw({self._shared.hold(words(node)[0][1:-1])})"
+
+    def _block(self, node: Node) -> str:
+        """The value of the last line, or of the first Return that is reached."""
+        lines, steps = parts(node), []
+        with self._within(dict(self._scope)):
+            for index, line in enumerate(lines):
+                rest = lines[index + 1 :]
+                if line.data == "definition":
+                    define(line, self._scope)
+                elif line.data == "give":
+                    return _last_of([*steps, self.value(parts(line)[0])])
+                elif rest and _returns(line):
+                    return _last_of([*steps, self._choice(line, rest)])
+                elif rest and line.data not in ("assignment", "choice", "throw", "call"):
+                    raise ModelError(
+                        "the value of one of its lines is never used; to go on with a line, "
+                        "end it with the operator"
+                    )
+                else:
+                    steps.append(self.value(line))
+        return _last_of(steps or ["0.0"])
+
+    def _assignment(self, node: Node) -> str:
+        name, code = words(node)[0], self.value(parts(node)[0])
+        local = self._scope.get(name.casefold())
+        if not isinstance(local, Local):
+            local = self._scope[name.casefold()] = Local(self._shared.new_name("local"))
+        if local.is_global:
+            raise ModelError(f"it changes {name}, a constant of the macros; use a stock for that")
+        return f"({local.code} := {code})"
+
+    def _choice(self, node: Node, rest: list[Node] | None = None) -> str:
+        """`rest` is what follows it; a branch that does not return goes on with that."""
+        pieces = parts(node)
+        if len(pieces) % 2 == 0:
+            pieces.append(Node("block", []))
+        branches = [
+            self.value(Node("block", [*block.children, *(rest or [])]))
+            for block in [*pieces[1::2], pieces[-1]]
+        ]
+        tests = [self.condition(test) for test in pieces[:-1:2]]
+        chain = "".join(f"{b} if {test} else " for b, test in zip(branches, tests, strict=False))
+        return f"({chain}{branches[-1]})"
+
+
+def _last_of(steps: list[str]) -> str:
+    return steps[0] if len(steps) == 1 else f"({', '.join(steps)})[-1]"
+
+
+def _returns(line: Node) -> bool:
+    return line.data == "choice" and any(line.find_data("give"))
+
+
+def _assigns(body: Node, name: str) -> bool:
+    return any(words(line)[0].casefold() == name for line in body.find_data("assignment"))

@@ -1,0 +1,75 @@
+"""The order in which a model's elements are computed."""
+
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from operator import attrgetter
+
+from simseek_worker.dynamics.base import ModelError
+from simseek_worker.dynamics.calls import Formula
+from simseek_worker.dynamics.diagram import Element
+
+Graph = dict[Element, set[Element]]
+
+
+class Ordering:
+    def __init__(self, formulas: dict[Element, Formula]) -> None:
+        self._formulas = formulas
+        self.at_start = _sort(
+            {element: f.needs | f.needs_at_start for element, f in formulas.items()},
+            {element: f.wants for element, f in formulas.items()},
+        )
+        """Every element, with the stocks' start values among the rest."""
+        self.constants: set[Element] = set()
+        for element in self.at_start:
+            formula = formulas[element]
+            if element.kind != "Stock" and not formula.varies and formula.needs <= self.constants:
+                self.constants.add(element)
+        changing = {
+            element: formula
+            for element, formula in formulas.items()
+            if element.kind != "Stock" and element not in self.constants
+        }
+        self.each_step = _sort(
+            {element: f.needs & changing.keys() for element, f in changing.items()},
+            {element: f.wants & changing.keys() for element, f in changing.items()},
+        )
+
+    def lags(self) -> dict[str, bool]:
+        """Which calls of Delay1 and Delay3 come a step late under Euler, as they do in StochSD.
+
+        StochSD records elements in the file's order, and computes each when it is first asked
+        for. These two functions see only what has been recorded by then.
+        """
+        asked_at = {element: element.number for element in self._formulas}
+        for element in reversed(self.each_step):
+            formula = self._formulas[element]
+            for other in (*formula.needs, *formula.lags.values()):
+                asked_at[other] = min(asked_at[other], asked_at[element])
+        rank = {element: place for place, element in enumerate(self.each_step)}
+        return {
+            name: subject.number > asked_at[element]
+            and rank.get(subject, -1) < rank.get(element, -1)
+            for element, formula in self._formulas.items()
+            for name, subject in formula.lags.items()
+        }
+
+
+def _sort(needs: Graph, wants: Graph) -> list[Element]:
+    """Puts each element after those it needs, and those it wants unless that closes a loop."""
+    graph = {element: needs[element] | wants[element] for element in needs}
+    while True:
+        # Sets have no lasting order, and a run must repeat exactly in another process.
+        ordered = {e: sorted(before, key=attrgetter("number")) for e, before in graph.items()}
+        try:
+            return list(TopologicalSorter(ordered).static_order())
+        except CycleError as error:
+            loop: list[Element] = error.args[1]
+        optional = [(first, then) for first, then in pairwise(loop) if first not in needs[then]]
+        if not optional:
+            names = " -> ".join(f"[{element.name}]" for element in loop[:20])
+            raise ModelError(
+                f"the equations are circular: {names}. Break the loop with a stock, or with a "
+                "delay that has a start value"
+            )
+        for first, then in optional:
+            graph[then].remove(first)

@@ -1,0 +1,138 @@
+"""Vensim and XMILE models, which PySD runs."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pysd
+
+from simseek_core.errors import RunError, SimseekError
+from simseek_core.outputs import clean_text
+from simseek_worker.dynamics.base import (
+    SLACK,
+    Clock,
+    Model,
+    ModelError,
+    Series,
+    Variable,
+    most_rows,
+)
+from simseek_worker.dynamics.pysd_translation import MAIN_MODULE, translate
+
+_SETTINGS = ("time", "initial_time", "final_time", "time_step", "saveper")
+_MESSAGE_CHARACTERS = 600
+
+
+class PySDModel(Model):
+    integration = "Euler"
+
+    def __init__(self, path: Path, step: float | None, length: float | None) -> None:
+        with _reporting(ModelError, "PySD cannot load it"):
+            self._modules, self.data_files = translate(path)
+            model = self._load()
+            time = model.time
+            start = float(time.initial_time())
+            step = step or float(time.time_step())
+            self.clock = Clock(start, step, length or float(time.final_time()) - start)
+            time.set_control_vars(time_step=step)
+            self._saved_every = self._saving_period(float(time.saveper()))
+            self._described = [
+                row
+                for row in model.doc.to_dict("records")
+                if row["Py Name"] not in _SETTINGS and row["Type"] != "Lookup"
+            ]
+            self._by_name = {_unquoted(row["Real Name"]): row for row in self._described}
+            self._variables = list(self._list_variables(model))
+
+    @property
+    def variables(self) -> list[Variable]:
+        return self._variables
+
+    def run(self, values: dict[str, float], seed: int) -> Series:
+        constants, starts = {}, {}
+        for name, value in values.items():
+            row = self._by_name[name]
+            (starts if _is_stock(row) else constants)[row["Py Name"]] = value
+        with _reporting(RunError, "The model failed"):
+            # PySD draws from numpy's global generator, and keeps parameters from run to run.
+            np.random.seed(seed)
+            table = self._load(initialize=False).run(
+                params=constants,
+                initial_condition=(self.clock.start, starts) if starts else "original",
+                return_columns=[row["Real Name"] for row in self._described],
+                final_time=self.clock.end,
+                time_step=self.clock.step,
+                saveper=self._saved_every,
+            )
+        return self._series(table)
+
+    def _load(self, initialize: bool = True) -> Any:
+        with TemporaryDirectory(prefix="simseek-model-") as folder:
+            for name, code in self._modules.items():
+                Path(folder, name).write_bytes(code)
+            return pysd.load(Path(folder, MAIN_MODULE), initialize=initialize)
+
+    def _saving_period(self, own: float) -> float:
+        """The model's own, if it falls on the steps and on the end."""
+        counts = (own / self.clock.step, self.clock.length / own) if own > 0 else (0.5,)
+        fits = all(abs(count - round(count)) < SLACK and count > 0.5 for count in counts)
+        return own if fits else self.clock.step
+
+    def _list_variables(self, model: Any) -> Iterator[Variable]:
+        for name, row in self._by_name.items():
+            if isinstance(row["Subscripts"], list):
+                coordinates, _ = model.get_coords(row["Py Name"])
+                for cell in product(*coordinates.values()):
+                    yield Variable(f"{name}[{','.join(cell)}]", "other")
+            elif _is_stock(row) or row["Type"] == "Constant":
+                value = float(getattr(model.components, row["Py Name"])())
+                kind: Any = "stock" if _is_stock(row) else "constant"
+                yield Variable(name, kind, value if math.isfinite(value) else None)
+            else:
+                yield Variable(name, "other")
+
+    def _series(self, table: Any) -> Series:
+        names = [_unquoted(str(name)) for name in table.columns]
+        times, values = table.index.to_numpy(float), table.to_numpy(float)
+        # Vensim spells a missing value as NaN, so that is a failure only in a stock.
+        stocks = [_is_stock(self._by_name.get(name.partition("[")[0], {})) for name in names]
+        if (broken := np.argwhere(np.isinf(values) | (np.isnan(values) & stocks))).size:
+            row, column = broken[0]
+            raise RunError(
+                f"In [{names[column]}] at time {times[row]:g}: its value became "
+                f"{values[row, column]}. Look for a division by zero."
+            )
+        last = len(times) - 1
+        kept = [*range(0, last, math.ceil(len(times) / (most_rows(names) - 1))), last]
+        return dict(zip(names, values[kept].T.tolist(), strict=True)) | {
+            "time": times[kept].tolist()
+        }
+
+
+def _is_stock(row: dict[str, Any]) -> bool:
+    return row.get("Subtype") == "Integ"
+
+
+def _unquoted(name: str) -> str:
+    return name.replace('"', "")
+
+
+@contextmanager
+def _reporting(kind: type[SimseekError], lead: str) -> Iterator[None]:
+    """PySD raises errors of every type, and only warns of a function that it lacks."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("error", r"(?s).*(not implemented|not supported)")
+        try:
+            yield
+        except SimseekError:
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split()) or type(error).__name__
+            raise kind(f"{lead}: {clean_text(cause, _MESSAGE_CHARACTERS)}") from None

@@ -1,0 +1,199 @@
+"""A system dynamics model file as a simulator."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from importlib.util import find_spec
+from pathlib import Path
+
+from simseek_core.errors import RunError, StudyError, suggest
+from simseek_core.outputs import Params, Value, match_name
+from simseek_core.study import Goal, Study
+from simseek_worker.dynamics.base import SLACK, Model, ModelError, Series, Variable
+from simseek_worker.simulators.base import Simulator
+from simseek_worker.tables.text import no_such_file
+
+__all__ = ["MODEL_SUFFIXES", "ModelSimulator", "Variable", "list_variables"]
+
+_OWN_SUFFIXES = (".ssd", ".insightmaker")
+MODEL_SUFFIXES = (*_OWN_SUFFIXES, ".mdl", ".xmile", ".stmx")
+_FIELD = "simulator.model"
+
+
+class ModelSimulator(Simulator):
+    def files(self) -> list[Path]:
+        return [self._path, *self._model.data_files]
+
+    def details(self) -> dict[str, str | int | float]:
+        clock = self._model.clock
+        return {
+            "time_step": clock.step,
+            "time_length": clock.length,
+            "integration": self._model.integration,
+        }
+
+    def check(self, study: Study) -> None:
+        self._check_parameters(study)
+        if study.goal.kind == "fit":
+            self._check_fit(study.goal)
+        else:
+            self._check_output("goal.output", study.goal.output or self._default_output())
+        for number, rule in enumerate(study.constraints):
+            if rule.output:
+                self._check_output(f"constraints.{number}.output", rule.output)
+
+    def run(self, params: Params, seed: int) -> Series:
+        try:
+            values = self._values("parameters", params.items())
+        except StudyError as error:
+            raise RunError(str(error)) from None
+        series = self._model.run(values, seed)
+        return {name: series[name] for name in self._names.outputs}
+
+    @property
+    def _path(self) -> Path:
+        return self.folder / (self.spec.model or "")
+
+    @cached_property
+    def _model(self) -> Model:
+        return _open_model(self._path, self.spec.time_step, self.spec.time_length)
+
+    @cached_property
+    def _names(self) -> "_Names":
+        return _Names(self._model.variables, self._path.name)
+
+    def _values(self, table: str, given: Iterable[tuple[str, Value]]) -> dict[str, float]:
+        values = {}
+        for name, value in given:
+            field = f"{table}.{name}"
+            variable = self._names.settable(field, name)
+            if variable.name in values:
+                raise StudyError(field, f"sets [{variable.name}] a second time; remove one")
+            if isinstance(value, str) or not math.isfinite(value):
+                raise StudyError(field, f"a model takes only numbers, not {value!r}")
+            values[variable.name] = float(value)
+        return values
+
+    def _check_parameters(self, study: Study) -> None:
+        self._values("parameters", (dict.fromkeys(study.free, 0.0) | study.fixed).items())
+        for name, parameter in study.free.items():
+            for choice in parameter.choices or ():
+                self._values("parameters", [(name, choice)])
+        for candidate in study.candidates if isinstance(study.candidates, list) else ():
+            self._values("candidates", (study.fixed | candidate).items())
+
+    def _default_output(self) -> str:
+        if match_name("value", self._names.outputs):
+            return "value"
+        names = ", ".join(self._names.outputs[:20])
+        raise StudyError("goal.output", f"is missing; name one of the model's variables: {names}")
+
+    def _check_output(self, field: str, name: str) -> None:
+        if name.casefold() != "time":
+            self._names.find(field, name)
+        elif not match_name(name, self._names.outputs):
+            raise StudyError(field, f"{name!r} could be the clock or a variable; write 'time'")
+
+    def _check_fit(self, goal: Goal) -> None:
+        for column, output in (goal.match or {}).items():
+            self._check_output(f"goal.match.{column}", output)
+        if not goal.table:
+            return
+        matched = list(goal.match or filter(self._names.knows, goal.measured_columns()))
+        if not matched:
+            columns = goal.measured_columns()
+            raise StudyError(
+                "goal.match",
+                f"no data column ({', '.join(columns[:20])}) has the name of a variable; pair "
+                f"them here. {suggest(columns[0], self._names.outputs)}",
+            )
+        for column in () if goal.match else matched:
+            self._check_output("goal.data", column)
+        if goal.along and goal.along.casefold() != "time" and self._names.knows(goal.along):
+            self._check_output("goal.along", goal.along)
+        elif goal.along:
+            self._check_times(goal, goal.along, matched)
+
+    def _check_times(self, goal: Goal, along: str, columns: list[str]) -> None:
+        clock, times = self._model.clock, goal.numbers(along)
+        slack = SLACK * clock.step
+        for column in columns:
+            for row, (time, value) in enumerate(zip(times, goal.numbers(column), strict=True)):
+                if not math.isnan(value) and (
+                    time < clock.start - slack or time > clock.end + slack
+                ):
+                    raise StudyError(
+                        "goal.data",
+                        f"{goal.place(row, along)}: {time:g} lies beyond the simulated range, "
+                        f"{clock.start:g} to {clock.end:g}. Set simulator.time_length, or leave "
+                        "that row out.",
+                    )
+
+
+class _Names:
+    """A model's variables by name, in any letter case."""
+
+    def __init__(self, variables: list[Variable], file: str) -> None:
+        self._file = file
+        self._counts = Counter(variable.name.casefold() for variable in variables)
+        self.unique = {
+            key: variable
+            for variable in variables
+            if self._counts[key := variable.name.casefold()] == 1 and key
+        }
+        names = [variable.name for variable in self.unique.values()]
+        self.outputs = ["time", *(name for name in names if name != "time")]
+
+    def knows(self, name: str) -> bool:
+        return name.casefold() in self._counts
+
+    def find(self, field: str, name: str) -> Variable:
+        if found := self.unique.get(name.casefold()):
+            return found
+        if count := self._counts[name.casefold()]:
+            message = f"{self._file} has {count} elements named {name!r}; rename the one you mean"
+            raise StudyError(field, message)
+        names = [variable.name for variable in self.unique.values()]
+        raise StudyError(field, f"{self._file} has no variable {name!r}. {suggest(name, names)}")
+
+    def settable(self, field: str, name: str) -> Variable:
+        variable = self.find(field, name)
+        if variable.kind == "other":
+            names = [other.name for other in self.unique.values() if other.kind != "other"]
+            raise StudyError(
+                field,
+                f"{self._file} computes [{variable.name}]; a parameter must be a single constant "
+                f"or a stock's start value, such as {', '.join(names[:10]) or '(it has none)'}",
+            )
+        return variable
+
+
+def list_variables(path: Path) -> list[Variable]:
+    """The constants, stocks and other variables that a study of this model can name."""
+    return list(_Names(_open_model(path).variables, path.name).unique.values())
+
+
+def _open_model(path: Path, step: float | None = None, length: float | None = None) -> Model:
+    suffix = path.suffix.lower()
+    if suffix not in MODEL_SUFFIXES:
+        raise StudyError(_FIELD, f"{path.name!r} must end in one of {', '.join(MODEL_SUFFIXES)}")
+    if not path.exists():
+        raise StudyError(_FIELD, f"{path.name}: {no_such_file(path)}")
+    try:
+        return _engine(suffix)(path, step, length)
+    except ModelError as error:
+        raise StudyError(_FIELD, f"{path.name}: {error}") from None
+
+
+def _engine(suffix: str) -> Callable[[Path, float | None, float | None], Model]:
+    """Imported only when needed: PySD is optional, and both take time to import."""
+    if suffix in _OWN_SUFFIXES:
+        from simseek_worker.dynamics.stochsd import StochSDModel
+
+        return StochSDModel
+    if find_spec("pysd") is None:
+        raise ModelError("Vensim and XMILE models need PySD: pip install 'simseek[pysd]'")
+    from simseek_worker.dynamics.pysd_model import PySDModel
+
+    return PySDModel
