@@ -42,10 +42,15 @@ def load_study(
         folder = Path.cwd()
     else:
         raise StudyError("", f"A study is a file's path or a dict, not {type(source).__name__}.")
+    study, tables = inline_tables(overridden(document, overrides), folder)
+    return LoadedStudy(study, folder, tables)
+
+
+def overridden(document: Document, overrides: Sequence[str]) -> Document:
+    """The document, changed in place by settings such as "stop.runs=900"."""
     for override in overrides:
         _apply(override, document)
-    study, tables = inline_tables(document, folder)
-    return LoadedStudy(study, folder, tables)
+    return document
 
 
 def load_simulator(path: str | os.PathLike[str]) -> tuple[str, SimulatorSpec, Path]:

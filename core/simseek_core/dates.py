@@ -77,7 +77,7 @@ def days_since(
             raise DateError(row, f"{cell!r} is not {kind}; write it like 2020-04-23")
     if readings[0].count(None) == readings[-1].count(None):
         _require_agreement(cells, readings[0], readings[-1])
-    return [date and (date - origin) / timedelta(days=1) for date in best]
+    return [(date - origin) / timedelta(days=1) if date else None for date in best]
 
 
 def _require_agreement(

@@ -205,7 +205,7 @@ class Goal(Section):
             return
         if self.origin is None:
             self._refuse(dated[0], name, "holds dates; set goal.origin to the date of day 0")
-        order = self.reading and self.reading.dates
+        order = self.reading.dates if self.reading else None
         try:
             cells[:] = days_since(self._origin(order), texts, order)
         except DateError as error:

@@ -66,7 +66,7 @@ class Layout:
         cells = [cell for n in self._numeric if not is_missing(cell := _cell(row, n))]
         names_nothing = len(self._numeric) > 1 and (not row.cells[0] or is_missing(row.cells[0]))
         is_wordy = len(cells) > (0 if names_nothing else 1) and all(map(_is_word, cells))
-        return is_wordy or _bracketed(row)
+        return is_wordy or _bracketed(row) or set(row.cells) <= {"", "-"}
 
     def _body(self, rows: list[Row]) -> list[Row]:
         rows = [row for row in rows if not (row.is_comment and self._is_remark(row))]

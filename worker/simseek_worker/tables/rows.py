@@ -75,11 +75,10 @@ def split(text: str, shown: str, expected: Collection[str]) -> tuple[list[Row], 
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
         head = text[: 2**20]
-        separator = max(_SEPARATORS, key=lambda each: _fitness(head, each, expected))
+        separator = max(_SEPARATORS, key=lambda each: _fitness(head, each, shown, expected))
     rows = list(filled_rows(_cells(text, separator), shown))
-    if rows and rows[-1].cells[-1].endswith(_END):
-        if (last := rows.pop()).cells != [_END]:
-            raise StudyError(f"{shown}, line {last.line}", "opens a quote that is never closed")
+    if (last := rows.pop()).cells != [_END]:
+        raise StudyError(f"{shown}, line {last.line}", "opens a quote that is never closed")
     return rows, separator
 
 
@@ -102,10 +101,10 @@ def _words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
-def _fitness(text: str, separator: str, expected: Collection[str]) -> tuple[int, float]:
+def _fitness(text: str, separator: str, shown: str, expected: Collection[str]) -> tuple[int, float]:
     """How much like a table the text looks when it is split this way."""
-    rows = list(filled_rows(islice(_cells(text, separator), 3 * _SAMPLE_ROWS), "the table"))
-    rows = [row for row in rows if row.cells != [_END]][:_SAMPLE_ROWS]
+    sample = islice(filled_rows(_cells(text, separator), shown), _SAMPLE_ROWS)
+    rows = [row for row in sample if row.cells != [_END]]
     plain = [row for row in rows if not row.is_comment] or rows
     body = plain[len(plain) // 2 :][-20:]
     if not body or (separator != ONE_COLUMN and all(len(row.cells) == 1 for row in body)):
@@ -113,13 +112,24 @@ def _fitness(text: str, separator: str, expected: Collection[str]) -> tuple[int,
     width = Counter(row.reach for row in body).most_common(1)[0][0]
     widths = range(width, width + 1 if separator == SPACES else limits.TABLE_CELLS)
     has_header = any(
-        row.reach in widths
-        and (len(row.cells) > 1 or separator == ONE_COLUMN)
-        and not any(map(is_value, row.cells[:_SAMPLE_COLUMNS]))
-        for row in rows[: len(rows) // 2 + 1]
+        row.reach in widths and (len(row.cells) > 1 or separator == ONE_COLUMN)
+        for row in _possible_headers(rows, body)
     )
     neatness = sum(_neatness(row, separator, width) for row in body) / len(body)
     return max(names_found(row, expected) for row in rows), round(neatness + 0.2 * has_header, 6)
+
+
+def _possible_headers(rows: list[Row], body: list[Row]) -> list[Row]:
+    """The last rows of words above the numbers; in a table without numbers, the first row."""
+    if not any(map(_has_values, body)):
+        return [row for row in rows if not row.is_comment][:1]
+    start = next(row.line for row in body if _has_values(row))
+    wordy = [row for row in rows if row.line < start and not _has_values(row)]
+    return wordy[-1:] + [row for row in wordy if not row.is_comment][-1:]
+
+
+def _has_values(row: Row) -> bool:
+    return any(map(is_value, row.cells[:_SAMPLE_COLUMNS]))
 
 
 def _neatness(row: Row, separator: str, width: int) -> float:
@@ -131,6 +141,10 @@ def _neatness(row: Row, separator: str, width: int) -> float:
 
 
 def _cell_neatness(cell: str) -> float:
-    if is_missing(cell) or is_value(cell):
+    if is_missing(cell) or is_date(cell):
         return 1
-    return 0 if re.search(r"[\t;,|]", cell) else 0.4 if " " in cell else 0.5
+    if is_number(cell):
+        return 0.9 if " " in cell else 1  # 1 234 is more often two numbers than one
+    if re.search(r"[\t;,|]", cell) or all(map(is_number, cell.split()[:3])):
+        return 0
+    return 0.45 if " " in cell else 0.5

@@ -122,7 +122,8 @@ def _likeliest_page(content: bytes) -> str:
     words = list(dict.fromkeys(_ACCENTED_WORD.findall(content)))[:2000]
     sample = b" ".join(words)
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    foreign_script = 3 * in_runs > sum(byte > 127 for byte in sample)
+    accents = sum(byte > 127 for byte in sample)
+    foreign_script = 3 * in_runs > accents or 2 * accents > len(sample) > 6
     pages = _WINDOWS_PAGES if foreign_script else ["cp1252", "cp1250", "mac_roman", "cp850"]
     guesses = list(from_bytes(sample, cp_isolation=pages, threshold=0.3))
     if foreign_script and guesses:

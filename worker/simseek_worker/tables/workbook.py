@@ -14,7 +14,6 @@ from simseek_worker.tables.rows import Row, filled_rows, is_value, names_found
 
 _ZIP = b"PK\x03\x04"
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
-_MOST_UNPACKED_BYTES = 4 * limits.FILE_BYTES
 _SAMPLE_ROWS = 300
 _NEVER_COMPUTED = "(a formula without its value: open and save the workbook)"
 
@@ -49,7 +48,7 @@ def _sheets(content: bytes, shown: str, wanted: str | None) -> dict[str, list[Ro
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
+        if sum(entry.file_size for entry in archive.infolist()) > 4 * limits.FILE_BYTES:
             raise StudyError(shown, "is too large; save the one sheet as CSV")
     values, formulas = (
         load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)

@@ -1,0 +1,120 @@
+"""Starting a program, following its output, and leaving nothing of it behind."""
+
+import ctypes
+import errno
+import os
+import selectors
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from simseek_core.errors import RunError
+from simseek_worker.simulators.command.transcript import Transcript
+
+_CHUNK_BYTES = 2**16
+_POLL_SECONDS = 0.05
+# Enough to empty the largest pipe that Linux allows.
+_LAST_READS = 2**20 // _CHUNK_BYTES + 1
+_SET_SUBREAPER, _GET_SUBREAPER = 36, 37
+_ADVICE = {
+    errno.EACCES: "Make it executable (chmod +x), or put its interpreter first in the command.",
+    errno.ENOEXEC: "Give it a #! line, or put its interpreter first in the command.",
+    errno.ENOENT: "If it is a script, check its #! line, and that it has Unix line ends.",
+}
+
+
+def execute(command: list[str], folder: Path, out: Transcript, errors: Transcript) -> int:
+    """Run a program to its end, and give its exit status. What it leaves running is killed."""
+    with _no_stragglers(), _start(command, folder) as program:
+        try:
+            _follow(program, out, errors)
+            return program.wait()
+        finally:
+            program.kill()
+
+
+def describe_exit(status: int) -> str:
+    if status >= 0:
+        return f"ended with exit status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+
+
+def _start(command: list[str], folder: Path) -> subprocess.Popen[bytes]:
+    try:
+        return subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | {"PWD": str(folder)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+        )
+    except OSError as error:
+        advice = _ADVICE.get(error.errno or 0, "")
+        raise RunError(f"Cannot start {command[0]}: {error.strerror}. {advice}") from None
+
+
+def _follow(program: subprocess.Popen[bytes], out: Transcript, errors: Transcript) -> None:
+    with selectors.DefaultSelector() as pipes:
+        for pipe, transcript in ((program.stdout, out), (program.stderr, errors)):
+            assert pipe
+            pipes.register(pipe, selectors.EVENT_READ, transcript)
+        # A background child may hold the pipes open, so their end is not waited for.
+        while pipes.get_map() and program.poll() is None:
+            _read(pipes, _POLL_SECONDS)
+        for _ in range(_LAST_READS):
+            _read(pipes, 0)
+
+
+def _read(pipes: selectors.BaseSelector, patience: float) -> None:
+    for key, _ in pipes.select(patience):
+        if chunk := os.read(key.fd, _CHUNK_BYTES):
+            key.data.add(chunk)
+        else:
+            pipes.unregister(key.fd)
+
+
+@contextmanager
+def _no_stragglers() -> Iterator[None]:
+    """Adopt the orphans that arise meanwhile, and kill them at the end.
+
+    Only Linux can do that. Elsewhere they stay in this process's group, and end with it.
+    """
+    if sys.platform != "linux":
+        yield
+        return
+    prctl, was_subreaper = ctypes.CDLL(None).prctl, ctypes.c_int()
+    prctl(_GET_SUBREAPER, ctypes.byref(was_subreaper), 0, 0, 0)
+    prctl(_SET_SUBREAPER, 1, 0, 0, 0)
+    earlier = _children()
+    try:
+        yield
+    finally:
+        _kill_children(earlier)
+        prctl(_SET_SUBREAPER, was_subreaper.value, 0, 0, 0)
+
+
+def _kill_children(spared: set[int]) -> None:
+    # Each round's victims leave their own children to us.
+    while stragglers := _children() - spared:
+        for pid in stragglers:
+            try:
+                os.kill(pid, signal.SIGKILL)
+            except OSError:
+                spared.add(pid)
+        for pid in stragglers - spared:
+            with suppress(ChildProcessError):
+                os.waitpid(pid, 0)
+
+
+def _children() -> set[int]:
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return set()
+    import psutil
+
+    return {child.pid for child in psutil.Process().children()}
