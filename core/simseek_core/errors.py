@@ -40,6 +40,10 @@ class ConflictError(SimseekError):
     """The request does not fit the state that the study is in."""
 
 
+class AccessError(SimseekError):
+    """The token is missing or unknown, or its role does not allow the request."""
+
+
 class UnavailableError(SimseekError):
     """The database or the server cannot be reached just now."""
 

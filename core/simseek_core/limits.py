@@ -1,9 +1,10 @@
 """Limits on input, each well above real use. docs/limits.md lists them."""
 
-BODY_BYTES = 64 * 2**20
+BODY_BYTES = 32 * 2**20
+BODY_VALUES = 3_000_000
 FILE_BYTES = 128 * 2**20
 TABLE_CELLS = 12_000_000
-NESTING = 32
+NESTING = 200
 PARAMETERS = 10_000
 BOUNDARY_PARAMETERS = 200
 CANDIDATES = 1_000_000

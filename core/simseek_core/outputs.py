@@ -3,6 +3,7 @@
 This module imports no numpy, so that a simulator's process starts quickly.
 """
 
+import json
 import math
 import numbers
 from collections.abc import Iterable, Mapping
@@ -79,6 +80,17 @@ def _as_float(number: numbers.Real | Decimal) -> float:
         return float(number)
     except OverflowError:
         return -math.inf if number < 0 else math.inf
+
+
+def outputs_as_json(outputs: Outputs) -> str:
+    """Raises `RunError` past the limits on a run's outputs."""
+    text = json.dumps(outputs, separators=(",", ":"), allow_nan=False)
+    if len(text) > limits.OUTPUT_BYTES or text.count(",") + text.count("[") > limits.OUTPUT_VALUES:
+        raise RunError(
+            f"The outputs are too large: the limits are {limits.OUTPUT_BYTES // 2**20} MB of JSON "
+            f"and {limits.OUTPUT_VALUES:,} values. Return only what the study needs."
+        )
+    return text
 
 
 def match_name(wanted: str, names: Iterable[str]) -> str | None:

@@ -170,6 +170,11 @@ class Study(Section):
         changes = {"stop": settings.stop, "notes": settings.notes}
         return self.model_copy(update=changes | {"runs": validate(Runs, runs, "runs")})
 
+    def for_server(self) -> "Study":
+        """With only the name of its simulator: what that runs is the workers' business."""
+        named = self.simulator and SimulatorSpec(name=self.simulator_name)
+        return self.model_copy(update={"simulator": named})
+
     def require_inline(self) -> None:
         """Refuse a study that still names files, where none can be read."""
         named = {

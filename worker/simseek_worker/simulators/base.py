@@ -10,7 +10,7 @@ from simseek_core.study import SimulatorSpec, Study
 
 @dataclass
 class Simulator(ABC):
-    """Only `run` may execute the user's code, and it is called only in a guarded process.
+    """Only `prepare` and `run`, which are called in a guarded process, may run the user's code.
 
     That process lives for many runs, one at a time, in `folder` and with no standard input. On a
     timeout or a cancel it is killed, with all its descendants.
@@ -30,6 +30,9 @@ class Simulator(ABC):
     def details(self) -> dict[str, str | int | float]:
         """Settings that a result should record, such as a model's time step."""
         return {}
+
+    def prepare(self) -> None:  # noqa: B027
+        """Slow loading, done once in the guarded process and not charged to a run's timeout."""
 
     @abstractmethod
     def run(self, params: Params, seed: int) -> object:

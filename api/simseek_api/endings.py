@@ -1,0 +1,69 @@
+"""What becomes of a run when an attempt ends. Each function gives the change to its row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simseek_api.store.studies import AnyRow
+from simseek_core.errors import RunError
+from simseek_core.measure import Measure
+from simseek_core.outputs import clean_outputs, clean_text, outputs_as_json
+
+# Enough for pre-empted machines; few enough that a run which kills its worker spares the rest.
+MOST_LAPSES = 5
+
+Change = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A result, ready to be stored."""
+
+    outputs: str | None = None
+    value: float | None = None
+    error: str | None = None
+
+
+def score(measure: Measure, given: Any, error: str | None) -> Scored:
+    if error is not None:
+        return Scored(error=clean_text(error) or "The run failed.")
+    text = None
+    try:
+        outputs = clean_outputs(given)
+        text = outputs_as_json(outputs)
+        return Scored(text, measure.value(outputs))
+    except RunError as failure:
+        return Scored(text, error=clean_text(str(failure)))
+
+
+def _change(row: AnyRow, state: str, **values: Any) -> Change:
+    kept = {name: getattr(row, name) for name in ("attempts", "lapses", "failures", "started")}
+    cleared = dict.fromkeys(("lease", "slot", "outputs", "value", "error", "seconds"))
+    return {"study_key": row.study, "run": row.id, "state": state} | kept | cleared | values
+
+
+def finished(row: AnyRow, result: Scored, retries: int, seconds: float, delay: float) -> Change:
+    failures = row.failures + (result.error is not None)
+    if result.error is not None and failures <= retries:
+        return _change(row, "pending", failures=failures)
+    return _change(
+        row,
+        "done" if result.error is None else "failed",
+        failures=failures,
+        seconds=seconds,
+        started=row.started and row.started + delay,
+        **vars(result),
+    )
+
+
+def lost(row: AnyRow, how: str = "its worker fell silent") -> Change:
+    """The slot keeps its claim to the run, in case it is heard from before another takes it."""
+    if row.slot is None:  # the caller of `ask` is late
+        return _change(row, "pending")
+    if row.lapses + 1 < MOST_LAPSES:
+        return _change(row, "pending", lapses=row.lapses + 1, slot=row.slot)
+    error = f"Given up after {MOST_LAPSES} attempts were lost. The last time, {how}"
+    return _change(row, "failed", lapses=MOST_LAPSES, error=clean_text(error.rstrip(".") + "."))
+
+
+def handed_back(row: AnyRow, *, was_started: bool) -> Change:
+    return _change(row, "pending", attempts=row.attempts - (not was_started))

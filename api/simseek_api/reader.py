@@ -1,0 +1,78 @@
+"""What users read: results, studies and runs."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from simseek_api.catalog import Catalog, Entry, no_such_study
+from simseek_api.roster import Roster, team_workers
+from simseek_api.status import Document, document
+from simseek_api.store import runs, studies
+from simseek_api.store.database import Database
+from simseek_core.messages import WorkerInfo
+from simseek_core.result import RunRecord
+from simseek_core.study import Settings, Study
+
+_RUNS_A_READ = 200
+
+
+@dataclass
+class Reader:
+    database: Database
+    catalog: Catalog
+    roster: Roster
+
+    def find(self, team: str, study_id: str) -> Entry:
+        """Unlike the catalog, this notices that a study was deleted."""
+        with self.database.reading() as connection:
+            entry = self.catalog.find(team, study_id, connection)
+            if studies.head(connection, entry.key) is None:
+                raise no_such_study(study_id)
+        return entry
+
+    def origins(self, team: str, name: str) -> list[tuple[str, Document]]:
+        """The id and origin of each study that `simseek run` made under this name, newest first."""
+        with self.database.reading() as connection:
+            rows = studies.named(connection, team, name)
+        return [(row.id, json.loads(row.origin)) for row in rows if row.origin]
+
+    def result(self, team: str, study_id: str) -> Document:
+        with self.database.reading() as connection:
+            if study_id.isalnum() and (row := studies.status(connection, team, study_id)):
+                return document(row, self.roster.supply(connection, row))
+        raise no_such_study(study_id)
+
+    def results(
+        self, team: str, cursor: int | None, limit: int
+    ) -> tuple[list[Document], int | None]:
+        """A page, newest first, and the cursor of the next."""
+        with self.database.reading() as connection:
+            rows = studies.statuses(connection, team, cursor, limit + 1)
+            page = [document(row, self.roster.supply(connection, row)) for row in rows[:limit]]
+        return page, rows[limit - 1].key if len(rows) > limit else None
+
+    def study(self, entry: Entry) -> Study:
+        """The study with its present settings."""
+        with self.database.reading() as connection:
+            if text := studies.settings(connection, entry.key):
+                return entry.study.with_settings(Settings.model_validate_json(text))
+        raise no_such_study(entry.id)
+
+    def runs(
+        self, entry: Entry, cursor: int | None, limit: int
+    ) -> tuple[list[RunRecord], int | None]:
+        with self.database.reading() as connection:
+            rows = runs.page(connection, entry.key, cursor or 0, limit + 1)
+        page = [runs.record(row) for row in rows[:limit]]
+        return page, page[-1].id if len(rows) > limit else None
+
+    def all_runs(self, entry: Entry) -> Iterator[RunRecord]:
+        """Read a page at a time, holding no connection in between."""
+        cursor: int | None = 0
+        while cursor is not None:
+            page, cursor = self.runs(entry, cursor, _RUNS_A_READ)
+            yield from page
+
+    def workers(self, team: str) -> list[WorkerInfo]:
+        with self.database.reading() as connection:
+            return team_workers(connection, team)

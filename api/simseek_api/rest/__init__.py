@@ -1,0 +1,1 @@
+"""The REST routes. They translate and call; they decide nothing."""

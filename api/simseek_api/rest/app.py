@@ -1,0 +1,20 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from simseek_api.access import digest
+from simseek_api.rest import administering, changing, probes, problems, reading, working
+from simseek_api.service import Service
+
+
+def create_app(service: Service, token: str) -> FastAPI:
+    """`token` is the server's own: team `default`, with the rights of every role."""
+    app = FastAPI(title="simseek", version=version("simseek"), docs_url=None, redoc_url=None)
+    app.state.service, app.state.token_digest = service, digest(token)
+    problems.install(app)
+    app.add_middleware(probes.TimeRequests)
+    for routes in (working, reading, changing, administering, probes):
+        app.include_router(routes.router)
+    return app

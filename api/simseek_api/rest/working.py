@@ -1,0 +1,22 @@
+"""The routes that workers use."""
+
+from fastapi import Response
+
+from simseek_api.rest import gate
+from simseek_api.rest.gate import TheCaller, TheService
+from simseek_api.rest.replies import as_json
+from simseek_core.messages import Announcement, Exchange, Reply, Welcome
+
+router = gate.router("worker", "Working")
+
+
+@router.post("/work/announce", response_model=Welcome)
+def announce(message: Announcement, caller: TheCaller, service: TheService) -> Response:
+    """Say which simulators and how many slots a worker has."""
+    return as_json(service.desk.announce(caller.team, message))
+
+
+@router.post("/work/exchange", response_model=Reply)
+def exchange(message: Exchange, caller: TheCaller, service: TheService) -> Response:
+    """Report, heartbeat and claim."""
+    return as_json(service.desk.exchange(caller.team, message))

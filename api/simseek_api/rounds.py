@@ -1,0 +1,42 @@
+"""A job that a thread repeats for as long as the service lives."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from simseek_core.errors import UnavailableError
+
+log = logging.getLogger(__name__)
+
+_REST_SECONDS = 0.01  # between rounds, however often they are called for
+
+
+class Rounds:
+    def __init__(self, job: Callable[[], None], seconds: float) -> None:
+        self._job, self._seconds = job, seconds
+        self._called, self._stopped = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._repeat, daemon=True)
+        self._thread.start()
+
+    def hurry(self) -> None:
+        self._called.set()
+
+    def stop(self) -> None:
+        self._stopped.set()
+        self._called.set()
+        self._thread.join()
+
+    def _repeat(self) -> None:
+        is_failing = False
+        while not self._stopped.wait(_REST_SECONDS):
+            self._called.clear()
+            try:
+                self._job()
+                is_failing = False
+            except Exception as error:
+                if not is_failing:  # an outage is logged once
+                    log.warning("%s", error, exc_info=not isinstance(error, UnavailableError))
+                is_failing = True
+                self._stopped.wait(self._seconds)
+            else:
+                self._called.wait(self._seconds)

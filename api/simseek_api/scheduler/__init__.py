@@ -1,0 +1,1 @@
+"""Steps studies: tells each search its new results, and stores the runs that it asks for."""

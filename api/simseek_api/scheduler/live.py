@@ -1,0 +1,137 @@
+"""A study's search in memory, kept equal to the stored one."""
+
+import json
+import logging
+import threading
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+
+from sqlalchemy import Connection
+
+from simseek_api.catalog import Entry
+from simseek_api.store import journal, runs, studies
+from simseek_api.store.studies import AnyRow
+from simseek_core.result import RunRecord
+from simseek_core.saved import StaleStateError
+from simseek_core.search import Run, Search
+from simseek_core.study import Settings
+
+log = logging.getLogger(__name__)
+
+_RUNS_A_READ = 500
+
+
+class OvertakenError(Exception):
+    """Another server's step, or a user's change, came first."""
+
+
+@dataclass
+class JournalEntry:
+    """One step's calls on the search. Making them again gives the same search."""
+
+    seconds: float
+    told: list[int]
+    asked: int
+    digest: int
+    """Of the runs that it gave, to notice a method that now decides otherwise."""
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self), separators=(",", ":"))
+
+
+def digest(new_runs: Sequence[Run]) -> int:
+    return zlib.crc32(repr([(run.id, run.seed, run.params) for run in new_runs]).encode())
+
+
+def tell(search: Search, results: Sequence[AnyRow], seconds: float) -> None:
+    for row in results:
+        if row.state == "done":
+            search.tell(row.id, json.loads(row.outputs))
+        else:
+            search.fail(row.id, row.error)
+    search.set_clock(seconds)
+
+
+@dataclass
+class Chore:
+    """Work that is done only now and then, because it is dear."""
+
+    done_at: float = float("-inf")
+    cost: float = 0.0
+
+    def record(self, cost: float) -> None:
+        self.done_at, self.cost = time.monotonic(), cost
+
+    def wait(self, least: float, times_cost: float) -> float:
+        """Seconds until it is worth doing again."""
+        return self.done_at + max(least, times_cost * self.cost) - time.monotonic()
+
+
+@dataclass
+class LiveStudy:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    search: Search | None = None
+    step: int = 0
+    must_snapshot: bool = False
+    journalled: int = 0
+    """Steps since the snapshot."""
+    replay_seconds: float = 0.0
+    snapshot: Chore = field(default_factory=Chore)
+    result: Chore = field(default_factory=Chore)
+    used_at: float = field(default_factory=time.monotonic)
+
+    def current(self, connection: Connection, entry: Entry, head: AnyRow) -> Search:
+        """The search as of the study's latest step."""
+        self.used_at = time.monotonic()
+        if self.search is None or self.step != head.step:
+            try:
+                self.search = self._catch_up(connection, entry, head)
+            except StaleStateError as error:
+                log.warning("Going on from the runs alone: %s", error, extra={"study": entry.id})
+                self.search, self.must_snapshot = _from_runs(connection, entry, head), True
+            self.step = head.step
+        return self.search
+
+    def _catch_up(self, connection: Connection, entry: Entry, head: AnyRow) -> Search:
+        search, self.search, step = self.search, None, self.step
+        missed = journal.entries(connection, head.key, step, head.step) if search else []
+        if search is None or len(missed) != head.step - step:
+            if (stored := journal.snapshot(connection, head.key)) is None:
+                raise StaleStateError("the method's state was dropped")
+            missed = journal.entries(connection, head.key, stored.step, head.step)
+            if len(missed) != head.step - stored.step:
+                raise OvertakenError
+            search, self.journalled = Search.from_snapshot(entry.study, json.loads(stored.state)), 0
+        for text in missed:
+            _replay(connection, head.key, search, JournalEntry(**json.loads(text)))
+        self.journalled += len(missed)
+        return search
+
+
+def _replay(connection: Connection, key: int, search: Search, entry: JournalEntry) -> None:
+    tell(search, runs.results(connection, key, entry.told), entry.seconds)
+    if digest(search.ask(entry.asked)) != entry.digest:
+        raise StaleStateError("the method no longer chooses the stored runs")
+
+
+def stored_settings(connection: Connection, key: int) -> Settings:
+    if (text := studies.settings(connection, key)) is None:
+        raise OvertakenError
+    return Settings.model_validate_json(text)
+
+
+def _from_runs(connection: Connection, entry: Entry, head: AnyRow) -> Search:
+    search = Search.from_runs(entry.study, _as_told(connection, head.key), head.seconds)
+    search.revise(stored_settings(connection, head.key))
+    return search
+
+
+def _as_told(connection: Connection, key: int) -> Iterator[RunRecord]:
+    after = 0
+    while rows := runs.page(connection, key, after, _RUNS_A_READ):
+        for row in rows:
+            record = runs.record(row)
+            yield record if row.told else record.model_copy(update={"state": "running"})
+        after = rows[-1].id

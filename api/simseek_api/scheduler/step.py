@@ -1,0 +1,136 @@
+"""One step of one study: read what is new, let the search decide, store it all at once."""
+
+import json
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection
+
+from simseek_api.roster import Supply
+from simseek_api.scheduler.live import JournalEntry, LiveStudy, OvertakenError, digest, tell
+from simseek_api.store import journal, runs, studies
+from simseek_api.store.studies import AnyRow
+from simseek_core.search import Run, Search
+from simseek_core.states import ENDED
+from simseek_core.study import Settings
+
+# A snapshot ends the journal when replaying would take this many steps or seconds, but may use
+# no more than a fiftieth of the time. That keeps a step's cost flat for a state of any size.
+_JOURNAL_STEPS = 200
+_JOURNAL_SECONDS = 1.0
+_SNAPSHOT_SPACING = 50
+_RESULT_SECONDS = 0.25
+_RESULT_SPACING = 50
+
+
+@dataclass
+class Step:
+    live: LiveStudy
+    search: Search
+    head: AnyRow
+    supply: Supply
+    results: list[AnyRow]
+    settings: Settings | None
+    """If a user has changed the study since the last step."""
+    requested: int | None = None
+    """For a caller that makes the runs itself and waits for this step: how many it asks for."""
+    new_runs: list[Run] = field(default_factory=list)
+    changes: dict[str, Any] = field(default_factory=dict)
+    _entry: str | None = None
+    _snapshot: str | None = None
+    _result: str | None = None
+
+    @property
+    def ends_study(self) -> bool:
+        return "state" in self.changes
+
+    def decide(self) -> None:
+        """All the method's work. No transaction that others wait for is open meanwhile."""
+        head, search, began = self.head, self.search, time.thread_time()
+        seconds = head.seconds + (0 if head.since is None else max(head.now - head.since, 0))
+        if self.settings:
+            search.revise(self.settings)
+        tell(search, self.results, seconds)
+        asked = self._wanted() if head.state == "running" else 0
+        self.new_runs = search.ask(asked)
+        self.live.replay_seconds += time.thread_time() - began
+        told = [row.id for row in self.results]
+        self._entry = JournalEntry(seconds, told, asked, digest(self.new_runs)).as_json()
+        self._describe(seconds)
+        self._snapshot = self._snapshot_if_due()
+
+    def _wanted(self) -> int:
+        if self.head.simulator is None:
+            return self.requested or 0
+        slots, share = self.supply.slots, self.supply.share
+        # A few more than are running wait in line, so that a study grows into unused slots.
+        fair = min(slots, max(share, self.head.running + max(share // 4, 1)))
+        return max((self.search.settings.parallel or max(fair, 1)) - self.search.out, 0)
+
+    def _describe(self, seconds: float) -> None:
+        head, live = self.head, self.live
+        ends = self.search.finished and head.state not in ENDED
+        ticks = head.state == "running" and not ends and (self.supply.slots or not head.simulator)
+        done = sum(row.state == "done" for row in self.results)
+        self.changes = {
+            "step": head.step + 1,
+            "applied": head.revision,
+            "stepped": head.now,
+            "slots": self.supply.slots,
+            "done": head.done + done,
+            "failed": head.failed + len(self.results) - done,
+            "seconds": seconds,
+            "since": head.now if ticks else None,
+        }
+        limit = self.search.settings.stop.seconds
+        waits = [limit - seconds] if ticks and limit is not None else []
+        wait = live.result.wait(_RESULT_SECONDS, _RESULT_SPACING)
+        is_awaited = self.settings or (self.requested is not None and self.results)
+        if wait <= 0 or ends or is_awaited or head.state != "running":
+            self._refresh_result(ends)
+        else:
+            waits.append(wait)
+        self.changes["due"] = head.now + min(waits) if waits else None
+
+    def _refresh_result(self, ends: bool) -> None:
+        began = time.thread_time()
+        result = self.search.result()
+        self._result = result.model_dump_json()
+        self.live.result.record(time.thread_time() - began)
+        if ends:
+            self.changes |= {"state": result.state, "reason": result.reason, "error": result.error}
+
+    def _snapshot_if_due(self) -> str | None:
+        live = self.live
+        is_long = live.journalled >= _JOURNAL_STEPS or live.replay_seconds >= _JOURNAL_SECONDS
+        is_due = is_long and live.snapshot.wait(0, _SNAPSHOT_SPACING) <= 0
+        if not (is_due or live.must_snapshot or self.settings or self.ends_study):
+            live.journalled += 1
+            return None
+        began = time.thread_time()
+        state = json.dumps(self.search.snapshot(), separators=(",", ":"))
+        live.snapshot.record(time.thread_time() - began)
+        live.journalled, live.replay_seconds, live.must_snapshot = 0, 0.0, False
+        return state
+
+    def store(self, connection: Connection) -> None:
+        key, step = self.head.key, self.changes["step"]
+        if not studies.advance(connection, self.head, self.changes):
+            raise OvertakenError
+        runs.mark_told(connection, key, [row.id for row in self.results])
+        runs.insert(connection, [_row(key, run) for run in self.new_runs])
+        if self._snapshot:
+            journal.replace(connection, key, step, self._snapshot)
+        elif self._entry:
+            journal.append(connection, key, step, self._entry)
+        if self._result:
+            studies.set_result(connection, key, self._result)
+        if self.ends_study and self.head.simulator:
+            runs.cancel_open(connection, key)
+        self.live.step = step
+
+
+def _row(key: int, run: Run) -> dict[str, Any]:
+    params = json.dumps(run.params, separators=(",", ":"), allow_nan=False)
+    return {"study": key, "id": run.id, "state": "pending", "params": params, "seed": run.seed}

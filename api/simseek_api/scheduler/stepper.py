@@ -1,0 +1,140 @@
+"""Takes steps safely: one at a time for each study, on any server, whatever the method does."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
+
+from simseek_api.catalog import Catalog, Entry, no_such_study
+from simseek_api.roster import Roster
+from simseek_api.scheduler.live import LiveStudy, OvertakenError, stored_settings
+from simseek_api.scheduler.step import Step
+from simseek_api.store import journal, runs, studies
+from simseek_api.store.database import Database
+from simseek_api.store.studies import AnyRow
+from simseek_core.outputs import clean_text
+from simseek_core.search import Search
+from simseek_core.states import ENDED
+
+log = logging.getLogger(__name__)
+
+Reading = TypeVar("Reading")
+
+_IDLE_SECONDS = 60  # then a search leaves memory; loading it again costs about a second at most
+
+
+class Stepper:
+    def __init__(self, database: Database, catalog: Catalog, roster: Roster) -> None:
+        self._database, self._catalog, self._roster = database, catalog, roster
+        self._live: dict[int, LiveStudy] = {}
+        self._lock = threading.Lock()
+
+    def step(
+        self,
+        key: int,
+        requested: int | None = None,
+        also: Callable[[Connection], None] | None = None,
+    ) -> Step | None:
+        """Step a study, running `also` in the same transaction. None if it is gone or broke."""
+        with self._holding(key) as live:
+            while True:
+                try:
+                    return self._try_step(live, key, requested, also)
+                except OvertakenError:
+                    live.search = None
+                except BaseException:
+                    live.search = None  # it may be ahead of the store
+                    raise
+
+    def _try_step(
+        self,
+        live: LiveStudy,
+        key: int,
+        requested: int | None,
+        also: Callable[[Connection], None] | None,
+    ) -> Step | None:
+        with self._database.stepping(key) as connection:
+            if (head := studies.head(connection, key)) is None:
+                return None
+            try:
+                step = self._prepare(connection, live, head, requested)
+                step.decide()
+            except (OvertakenError, SQLAlchemyError):
+                raise
+            except Exception as error:
+                live.search = None
+                self._fail(connection, head, error)
+                return None
+            with self._database.write_on(connection, precious=step.ends_study or bool(also)):
+                step.store(connection)
+                if also:
+                    also(connection)
+        if step.ends_study:
+            ending = {"study": head.id, "reason": step.changes["reason"]}
+            log.info("The study has %s", step.changes["state"], extra=ending)
+        return step
+
+    def _prepare(
+        self, connection: Connection, live: LiveStudy, head: AnyRow, requested: int | None
+    ) -> Step:
+        search = live.current(connection, self._catalog.find(head.team, head.id, connection), head)
+        is_revised = head.revision != head.applied
+        return Step(
+            live,
+            search,
+            head,
+            self._roster.supply(connection, head),
+            runs.untold(connection, head.key),
+            stored_settings(connection, head.key) if is_revised else None,
+            requested,
+        )
+
+    def _fail(self, connection: Connection, head: AnyRow, error: Exception) -> None:
+        log.exception("The method raised an error", extra={"study": head.id})
+        message = clean_text(
+            f"The method stopped with {type(error).__name__}: {error}. No result is lost: resume "
+            "the study, and the method starts afresh from its runs."
+        )
+        changes = {"step": head.step + 1, "since": None, "due": None}
+        if head.state not in ENDED:
+            changes |= {"state": "failed", "error": message}
+        with self._database.write_on(connection, precious=True):
+            if not studies.advance(connection, head, changes):
+                raise OvertakenError
+            # The same state would only raise the same error again.
+            journal.forget(connection, head.key)
+            if head.simulator:
+                runs.cancel_open(connection, head.key)
+
+    def consult(self, entry: Entry, read: Callable[[Search], Reading]) -> Reading:
+        """Read from a study's search, which `read` must leave as it is."""
+        with self._holding(entry.key) as live:
+            while True:
+                with self._database.reading() as connection:
+                    if (head := studies.head(connection, entry.key)) is None:
+                        raise no_such_study(entry.id)
+                    try:
+                        search = live.current(connection, entry, head)
+                    except OvertakenError:
+                        continue
+                return read(search)
+
+    @contextmanager
+    def _holding(self, key: int) -> Iterator[LiveStudy]:
+        with self._lock:
+            if (live := self._live.get(key)) is None:
+                live = self._live[key] = LiveStudy()
+            live.used_at = time.monotonic()
+        with live.lock:
+            yield live
+
+    def drop_idle(self) -> None:
+        with self._lock:
+            for key, live in list(self._live.items()):
+                if time.monotonic() - live.used_at > _IDLE_SECONDS and not live.lock.locked():
+                    del self._live[key]

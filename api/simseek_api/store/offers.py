@@ -1,0 +1,44 @@
+"""Queries on what workers have announced."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from simseek_api.store.database import Now
+from simseek_api.store.schema import offers, studies
+from simseek_api.store.studies import AnyRow
+
+_REMEMBERED_SECONDS = 24 * 3600
+
+
+def replace(
+    connection: Connection, team: str, worker: str, rows: list[dict[str, Any]], seconds: float
+) -> bool:
+    """Store a worker's offers for some seconds. True if they differ from those on line before."""
+    own = offers.delete().where(offers.c.team == team, offers.c.worker == worker)
+    before = connection.execute(own.returning(offers.c.simulator, offers.c.expires > Now())).all()
+    if rows:
+        adding = offers.insert().values(team=team, worker=worker, seen=Now())
+        connection.execute(adding.values(expires=Now() + seconds), rows)
+    return {name for name, on_line in before if on_line} != {row["simulator"] for row in rows}
+
+
+def on_line(connection: Connection) -> Sequence[AnyRow]:
+    query = select(offers).where(offers.c.expires > Now())
+    return connection.execute(query.order_by(offers.c.worker, offers.c.simulator)).all()
+
+
+def serving_only(connection: Connection, key: int) -> Sequence[str]:
+    return connection.scalars(select(offers.c.worker).where(offers.c.study == key)).all()
+
+
+def forget_old(connection: Connection) -> None:
+    connection.execute(offers.delete().where(offers.c.expires < Now() - _REMEMBERED_SECONDS))
+
+
+def demand(connection: Connection) -> dict[tuple[str, str], int]:
+    """How many running studies want each team's simulators."""
+    query = select(studies.c.team, studies.c.simulator, func.count())
+    query = query.where(studies.c.state == "running").group_by(studies.c.team, studies.c.simulator)
+    return {(team, simulator): count for team, simulator, count in connection.execute(query)}

@@ -1,0 +1,75 @@
+"""Queries on a study's table of runs, as the search and users see it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, select, union_all
+
+from simseek_api.store.schema import runs
+from simseek_api.store.studies import AnyRow
+from simseek_core.result import RunRecord
+
+_IDS_A_STATEMENT = 5000  # well below either database's limit on parameters
+
+_OF_STUDY = runs.c.study == bindparam("study_key")
+_LISTED = runs.c.id.in_(bindparam("ids", expanding=True))
+_RESULT = select(runs.c.id, runs.c.state, runs.c.outputs, runs.c.error).where(_OF_STUDY)
+_UNTOLD = union_all(*(_RESULT.where(~runs.c.told, runs.c.state == s) for s in ("done", "failed")))
+_MARK_TOLD = runs.update().where(_OF_STUDY, _LISTED).values(told=True)
+_INSERT = runs.insert()
+
+
+def in_batches(ids: Sequence[int]) -> Iterator[list[int]]:
+    rest = iter(ids)
+    while batch := list(islice(rest, _IDS_A_STATEMENT)):
+        yield batch
+
+
+def insert(connection: Connection, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        connection.execute(_INSERT, rows)
+
+
+def untold(connection: Connection, key: int) -> list[AnyRow]:
+    """The results that the search has yet to hear of, oldest run first."""
+    return sorted(connection.execute(_UNTOLD, {"study_key": key}), key=lambda row: row.id)
+
+
+def results(connection: Connection, key: int, ids: Sequence[int]) -> list[AnyRow]:
+    query = _RESULT.where(_LISTED).order_by(runs.c.id)
+    return [
+        row
+        for batch in in_batches(ids)
+        for row in connection.execute(query, {"study_key": key, "ids": batch})
+    ]
+
+
+def mark_told(connection: Connection, key: int, ids: Sequence[int]) -> None:
+    for batch in in_batches(ids):
+        connection.execute(_MARK_TOLD, {"study_key": key, "ids": batch})
+
+
+def cancel_open(connection: Connection, key: int) -> None:
+    # Locked in the order in which reports lock them, so that the two cannot deadlock.
+    unfinished = ~runs.c.told & runs.c.state.in_(("pending", "running"))
+    query = select(runs.c.id).where(runs.c.study == key, unfinished).order_by(runs.c.id)
+    change = runs.update().where(_OF_STUDY, _LISTED).values(state="cancelled", lease=None)
+    for batch in in_batches(connection.scalars(query.with_for_update()).all()):
+        connection.execute(change, {"study_key": key, "ids": batch})
+
+
+def revive_cancelled(connection: Connection, key: int) -> None:
+    cancelled = (runs.c.study == key) & ~runs.c.told & (runs.c.state == "cancelled")
+    connection.execute(runs.update().where(cancelled).values(state="pending", slot=None))
+
+
+def page(connection: Connection, key: int, after: int, limit: int) -> Sequence[AnyRow]:
+    query = select(runs).where(runs.c.study == key, runs.c.id > after).order_by(runs.c.id)
+    return connection.execute(query.limit(limit)).all()
+
+
+def record(row: AnyRow) -> RunRecord:
+    documents = {"params": json.loads(row.params), "outputs": json.loads(row.outputs or "null")}
+    return RunRecord.model_validate(row._asdict() | documents)

@@ -1,0 +1,144 @@
+"""Queries on studies and their documents."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, exists, func, or_, select
+
+from simseek_api.store.database import Now
+from simseek_api.store.schema import results, runs, specs, studies
+
+AnyRow = Row[*tuple[Any, ...]]
+
+
+def open_runs(*states: str) -> ColumnElement[bool]:
+    """A study's runs in these states whose results the search does not have."""
+    in_state = or_(*(runs.c.state == state for state in states))
+    return (runs.c.study == studies.c.key) & ~runs.c.told & in_state
+
+
+def count_open(state: str) -> ColumnElement[int]:
+    return select(func.count()).where(open_runs(state)).scalar_subquery()
+
+
+_KEY = studies.c.key == bindparam("study_key")
+_HEAD = select(studies, Now().label("now"), count_open("running").label("running")).where(_KEY)
+_STATUS = select(
+    studies,
+    results.c.result,
+    *(
+        count_open(state).label(f"open_{state}")
+        for state in ("done", "failed", "running", "pending")
+    ),
+).join(results)
+_STATUS_BY_ID = _STATUS.where(studies.c.id == bindparam("id"), studies.c.team == bindparam("team"))
+_ADVANCE = (
+    studies.update()
+    .where(_KEY, studies.c.step == bindparam("from_step"))
+    .where(studies.c.revision == bindparam("from_revision"))
+)
+_SET_RESULT = results.update().where(results.c.study == bindparam("study_key"))
+
+
+def insert(connection: Connection, row: dict[str, Any], spec: dict[str, Any], result: str) -> int:
+    adding = studies.insert().values(**row, created=Now(), due=0.0).returning(studies.c.key)
+    key: int = connection.execute(adding).scalar_one()
+    connection.execute(specs.insert().values(**spec, study=key))
+    connection.execute(results.insert().values(study=key, result=result))
+    return key
+
+
+def head(connection: Connection, key: int) -> AnyRow | None:
+    return connection.execute(_HEAD, {"study_key": key}).first()
+
+
+def locked(connection: Connection, key: int) -> AnyRow | None:
+    query = select(studies).where(studies.c.key == key).with_for_update(key_share=True)
+    return connection.execute(query).first()
+
+
+def by_request(connection: Connection, team: str, request_key: str) -> AnyRow | None:
+    query = select(studies).where(studies.c.team == team, studies.c.request_key == request_key)
+    return connection.execute(query).first()
+
+
+def named(connection: Connection, team: str, name: str) -> Sequence[AnyRow]:
+    """The studies with this name or id, newest first."""
+    query = select(studies, specs.c.origin).join(specs).where(studies.c.team == team)
+    query = query.where((studies.c.name == name) | (studies.c.id == name))
+    return connection.execute(query.order_by(studies.c.key.desc())).all()
+
+
+def spec(connection: Connection, study_id: str) -> AnyRow | None:
+    query = select(studies.c.key, studies.c.team, specs.c.spec, specs.c.origin).join(specs)
+    return connection.execute(query.where(studies.c.id == study_id)).first()
+
+
+def settings(connection: Connection, key: int) -> str | None:
+    text: str | None = connection.scalar(select(specs.c.settings).where(specs.c.study == key))
+    return text
+
+
+def set_settings(connection: Connection, key: int, text: str) -> None:
+    connection.execute(specs.update().where(specs.c.study == key).values(settings=text))
+
+
+def set_result(connection: Connection, key: int, text: str) -> None:
+    connection.execute(_SET_RESULT, {"study_key": key, "result": text})
+
+
+def status(connection: Connection, team: str, study_id: str) -> AnyRow | None:
+    return connection.execute(_STATUS_BY_ID, {"team": team, "id": study_id}).first()
+
+
+def statuses(connection: Connection, team: str, before: int | None, limit: int) -> Sequence[AnyRow]:
+    query = _STATUS.where(studies.c.team == team).order_by(studies.c.key.desc()).limit(limit)
+    return connection.execute(
+        query if before is None else query.where(studies.c.key < before)
+    ).all()
+
+
+def advance(connection: Connection, before: AnyRow, changes: dict[str, Any]) -> bool:
+    """Change a study, unless another step or a user has since `before` was read."""
+    was = {"study_key": before.key, "from_step": before.step, "from_revision": before.revision}
+    return connection.execute(_ADVANCE, changes | was).rowcount == 1
+
+
+def revise(connection: Connection, key: int, **changes: Any) -> None:
+    """Make a user's change, which the next step passes on to the search."""
+    change = studies.update().where(studies.c.key == key)
+    connection.execute(change.values(**changes, revision=studies.c.revision + 1, due=0.0))
+
+
+def pin(connection: Connection, key: int, fingerprint: str, details: str) -> bool:
+    """Fix the study's simulator files. False if they are fixed already, to others."""
+    fits = studies.c.fingerprint.is_(None) | (studies.c.fingerprint == fingerprint)
+    change = studies.update().where(studies.c.key == key, fits)
+    return connection.execute(change.values(fingerprint=fingerprint, details=details)).rowcount == 1
+
+
+def delete(connection: Connection, key: int) -> None:
+    connection.execute(studies.delete().where(studies.c.key == key))
+
+
+def unsettled(connection: Connection) -> Sequence[AnyRow]:
+    """The studies that may need a step, each with whether a result or its time has come."""
+    has_results = exists().where(open_runs("done")) | exists().where(open_runs("failed"))
+    query = select(studies, Now().label("now"), has_results.label("has_results"))
+    alive = studies.c.state.in_(("running", "paused"))
+    return connection.execute(query.where(alive | studies.c.due.is_not(None))).all()
+
+
+def backlog(connection: Connection) -> Sequence[AnyRow]:
+    """For each running study with a simulator, how many runs wait for a slot."""
+    columns = (studies.c.team, studies.c.simulator, studies.c.fingerprint)
+    query = select(*columns, count_open("pending").label("pending"))
+    query = query.where(studies.c.state == "running", studies.c.simulator.is_not(None))
+    return connection.execute(query).all()
+
+
+def totals(connection: Connection) -> Sequence[AnyRow]:
+    """By state: how many studies there are, and how many results they were told."""
+    sums = (func.sum(studies.c.done).label("done"), func.sum(studies.c.failed).label("failed"))
+    query = select(studies.c.state, func.count().label("studies"), *sums)
+    return connection.execute(query.group_by(studies.c.state)).all()

@@ -1,0 +1,5 @@
+"""`python -m simseek`."""
+
+from simseek.cli import main
+
+main()

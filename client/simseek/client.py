@@ -1,0 +1,144 @@
+"""`Client`: studies on a server."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+from urllib.parse import quote
+
+from simseek.result import Result
+from simseek.settings import environment
+from simseek.studies import Studies, StudyHandle
+from simseek.study_files import load_study
+from simseek_core.errors import UnavailableError
+from simseek_core.messages import WorkerInfo
+from simseek_core.outputs import clean_outputs
+from simseek_core.result import RunRecord
+from simseek_core.result.boundary import Prediction
+from simseek_core.states import Action
+from simseek_core.study import Study
+from simseek_core.study.section import as_python
+from simseek_core.tokens import NewToken, Role, TokenInfo
+from simseek_worker.connection import Connection
+
+_PAGE = 500
+_SUBMIT_TRIES = 3
+
+
+def _items(connection: Connection, path: str) -> Iterator[Any]:
+    query: dict[str, Any] = {"limit": _PAGE}
+    while True:
+        page = connection.request("GET", path, params=query)
+        yield from page["items"]
+        if page["next"] is None:
+            return
+        query["cursor"] = page["next"]
+
+
+class RemoteStudy(StudyHandle):
+    def __init__(self, connection: Connection, study_id: str) -> None:
+        self.id, self._connection = study_id, connection
+        self._path = f"/v1/studies/{quote(study_id, safe='')}"
+
+    def _send(self, method: str, route: str = "", body: Any = None) -> Any:
+        return self._connection.request(method, self._path + route, json=body)
+
+    def _result(self, document: Any) -> Result:
+        return Result.model_validate(document)
+
+    def result(self) -> Result:
+        return self._result(self._send("GET"))
+
+    def spec(self) -> dict[str, Any]:
+        return dict(self._send("GET", "/spec"))
+
+    def each_run(self) -> Iterator[RunRecord]:
+        return map(RunRecord.model_validate, _items(self._connection, f"{self._path}/runs"))
+
+    def csv(self) -> Iterator[str]:
+        with self._connection.stream("GET", f"{self._path}/runs.csv") as response:
+            yield from response.iter_text()
+
+    def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
+        plain = [{name: as_python(value) for name, value in point.items()} for point in points]
+        items = self._send("POST", "/predict", {"points": plain})["items"]
+        return list(map(Prediction.model_validate, items))
+
+    def act(self, action: Action) -> Result:
+        return self._result(self._send("POST", f"/{action}"))
+
+    def change(self, **changes: Any) -> Result:
+        return self._result(self._send("PATCH", body=changes))
+
+    def reset(self) -> "RemoteStudy":
+        return RemoteStudy(self._connection, self._send("POST", "/reset")["id"])
+
+    def delete(self) -> None:
+        self._send("DELETE")
+
+    def ask(self, count: int = 1) -> list[RunRecord]:
+        """For a study with no simulator: up to `count` runs for you to make."""
+        items = self._send("POST", "/ask", {"count": count})["items"]
+        return list(map(RunRecord.model_validate, items))
+
+    def tell(self, run_id: int, outputs: Any) -> Result:
+        told = {"id": run_id, "outputs": clean_outputs(outputs)}
+        return self._result(self._send("POST", "/tell", {"results": [told]}))
+
+    def fail(self, run_id: int, error: str = "The run failed.") -> Result:
+        told = {"id": run_id, "error": str(error)}
+        return self._result(self._send("POST", "/tell", {"results": [told]}))
+
+
+class Client(Studies):
+    """A server, by default the one that SIMSEEK_URL and SIMSEEK_TOKEN name.
+
+    >>> study = Client("http://localhost:8000", token).submit("study.toml")  # doctest: +SKIP
+    >>> study.wait().best.params  # doctest: +SKIP
+    """
+
+    def __init__(self, url: str | None = None, token: str | None = None) -> None:
+        settings = environment()
+        url = url or settings.required("url", "the server's address, such as http://host:8000")
+        self._connection = Connection(url, token or settings.token or "", seconds=120)
+
+    def submit(
+        self,
+        study: str | os.PathLike[str] | Mapping[str, Any] | Study,
+        overrides: Sequence[str] = (),
+    ) -> RemoteStudy:
+        """Send a study with its data inline. Of its simulator, only the name is sent."""
+        body = load_study(study, overrides).study.for_server().as_dict()
+        request = {"json": body, "headers": {"Idempotency-Key": uuid.uuid4().hex}}
+        for _ in range(_SUBMIT_TRIES - 1):
+            try:
+                return self._create(request)
+            except UnavailableError:
+                time.sleep(0.5)
+        return self._create(request)
+
+    def _create(self, request: dict[str, Any]) -> RemoteStudy:
+        return self.study(self._connection.request("POST", "/v1/studies", **request)["id"])
+
+    def study(self, study_id: str) -> RemoteStudy:
+        return RemoteStudy(self._connection, study_id)
+
+    def each_result(self) -> Iterator[Result]:
+        return map(Result.model_validate, _items(self._connection, "/v1/studies"))
+
+    def workers(self) -> list[WorkerInfo]:
+        return list(map(WorkerInfo.model_validate, _items(self._connection, "/v1/workers")))
+
+    def create_token(self, role: Role, team: str | None = None, name: str = "") -> NewToken:
+        body = {"role": role, "team": team, "name": name}
+        return NewToken.model_validate(self._connection.request("POST", "/v1/tokens", json=body))
+
+    def tokens(self) -> list[TokenInfo]:
+        return list(map(TokenInfo.model_validate, _items(self._connection, "/v1/tokens")))
+
+    def revoke_token(self, token_id: str) -> None:
+        self._connection.request("DELETE", f"/v1/tokens/{quote(token_id, safe='')}")
+
+    def close(self) -> None:
+        self._connection.close()

@@ -1,0 +1,41 @@
+"""Logs for the server and workers: JSON lines, or plain lines in a terminal."""
+
+import json
+import logging
+import re
+import sys
+from datetime import UTC, datetime
+
+from simseek.display import printable
+from simseek.settings import Environment
+
+_CONTEXT = ("study", "run", "reason")
+_SECRETS = re.compile(r"(?<=://)[^/@\s]*:[^\s]*(?=@)|(?<=password=)[^&\s]+|simseek_[\w-]{43}")
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, token: str | None) -> None:
+        super().__init__()
+        self._token, self._is_terminal = token, sys.stderr.isatty()
+
+    def _hidden(self, text: str) -> str:
+        return _SECRETS.sub("***", text.replace(self._token, "***") if self._token else text)
+
+    def format(self, record: logging.LogRecord) -> str:
+        when = datetime.fromtimestamp(record.created, UTC)
+        context = {key: value for key in _CONTEXT if (value := getattr(record, key, None))}
+        message = self._hidden(super().format(record))
+        if self._is_terminal:
+            details = "".join(f" {key}={value}" for key, value in context.items())
+            return printable(f"{when.astimezone():%H:%M:%S} {record.levelname} {message}{details}")
+        head = {"time": when.isoformat(timespec="milliseconds"), "level": record.levelname.lower()}
+        return json.dumps(head | {"logger": record.name, "message": message} | context)
+
+
+def start_logging(settings: Environment) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(settings.token))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    for package in ("simseek", "simseek_api", "simseek_worker"):
+        logging.getLogger(package).setLevel(logging.INFO)

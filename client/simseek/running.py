@@ -1,0 +1,121 @@
+"""`simseek.run`: the store, the scheduler and a local pool, all in this process."""
+
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from simseek.continuing import take_up
+from simseek.display import Display
+from simseek.result import Result
+from simseek.store import Store, StoredStudy
+from simseek.study_files import LoadedStudy, load_study
+from simseek_api.service import Service
+from simseek_core.errors import SimseekError, StudyError
+from simseek_core.states import ENDED
+from simseek_core.study import SimulatorSpec, Study
+from simseek_core.tokens import DEFAULT_TEAM
+from simseek_worker.offered import Offered
+from simseek_worker.pool import LocalPool
+from simseek_worker.process import usable_cores
+
+MOST_WORKERS = 1024
+_REFRESH_SECONDS = 0.2
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any] | Study | LoadedStudy,
+    *,
+    workers: int | None = None,
+    simulate: Callable[..., object] | None = None,
+    resume: bool | None = None,
+    store: str | Path | None = None,
+    progress: bool | None = None,
+    show_output: bool = False,
+) -> Result:
+    """Run a study to its end on this machine, and store it.
+
+    >>> run("study.toml", workers=4).best.value  # doctest: +SKIP
+    >>> run(study, simulate=lambda params: (params["x"] - 1) ** 2)  # doctest: +SKIP
+
+    Called again with the same study, it goes on from where it was; with `simulate`, only if
+    `resume=True`. `workers` defaults to the cores. In a terminal it shows its `progress`.
+    A study that fails is returned with its `error`; one that is invalid raises `StudyError`.
+    """
+    loaded = study if isinstance(study, LoadedStudy) else load_study(study)
+    whole, offered = _with_simulator(loaded, simulate)
+    if workers is None:
+        workers = min(usable_cores(), whole.runs.parallel or MOST_WORKERS)
+    if not isinstance(workers, int) or not 1 <= workers <= MOST_WORKERS:
+        raise StudyError("workers", f"must be a whole number from 1 to {MOST_WORKERS}")
+    resume = simulate is None if resume is None else resume
+    display = Display(progress)
+    with (
+        Store(store) as opened,
+        take_up(opened, whole, offered.offer, resume, display.say) as stored,
+    ):
+        if stored.result().state not in ENDED:
+            with display:
+                _work(opened.service, stored, offered, workers, show_output, display)
+        return stored.result()
+
+
+def _with_simulator(
+    loaded: LoadedStudy, simulate: Callable[..., object] | None
+) -> tuple[Study, Offered]:
+    study = loaded.study
+    name = study.simulator_name or study.name
+    if simulate is not None:
+        named = study.model_copy(update={"simulator": SimulatorSpec(name=name)})
+        return named, Offered.from_function(name, simulate)
+    if study.simulator is None:
+        raise StudyError("simulator", 'is missing; add [simulator] python = "model.py:simulate"')
+    offered = Offered.from_spec(name, study.simulator, loaded.folder)
+    if offered.simulator:
+        offered.simulator.check(study)
+    return study, offered
+
+
+def local_pool(
+    service: Service,
+    simulators: Sequence[Offered],
+    slots: int,
+    *,
+    only: int | None = None,
+    echo: bool = False,
+) -> LocalPool:
+    announce = partial(service.desk.announce, DEFAULT_TEAM, local=True, only=only)
+    exchange = partial(service.desk.exchange, DEFAULT_TEAM, only=only)
+    pool = LocalPool(simulators, slots, announce, exchange, echo=echo)
+    service.wakeups.on_work.append(pool.wake)
+    return pool
+
+
+def _work(
+    service: Service,
+    stored: StoredStudy,
+    offered: Offered,
+    slots: int,
+    echo: bool,
+    display: Display,
+) -> None:
+    key, ended = stored.entry.key, threading.Event()
+    service.wakeups.on_end.append(ended.set)
+    service.sweep.only = key
+    try:
+        with local_pool(service, [offered], slots, only=key, echo=echo) as pool:
+            service.start()
+            service.wakeups.wake(key)
+            while (result := stored.result()).state not in ENDED:
+                if pool.failure:
+                    raise pool.failure
+                display.show(result)
+                ended.wait(_REFRESH_SECONDS)
+                ended.clear()
+    except BaseException:
+        with suppress(SimseekError):
+            stored.pause()
+        raise

@@ -1,0 +1,72 @@
+"""`simseek serve`: the service behind uvicorn."""
+
+import gc
+import socket
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import quote
+
+import uvicorn
+
+from simseek.running import local_pool
+from simseek.settings import Environment
+from simseek_api.access import new_secret
+from simseek_api.rest.app import create_app
+from simseek_api.service import Service
+from simseek_core.errors import SimseekError
+from simseek_worker.offered import Offered
+
+_KEEP_ALIVE_SECONDS = 75  # longer than the slowest heartbeat
+_SHUTDOWN_SECONDS = 2
+_BACKLOG = 4096
+
+
+def serve(
+    settings: Environment,
+    address: tuple[str, int],
+    store: Path | None,
+    simulators: Sequence[Offered],
+    slots: int,
+) -> None:
+    token = settings.token or new_secret()
+    broker_url = settings.checked_broker_url() if settings.broker_url else None
+    with ExitStack() as stack:
+        service = stack.enter_context(Service(settings.store(store), settings.lease_seconds))
+        listener = stack.enter_context(_listen(*address))
+        if simulators:
+            stack.enter_context(local_pool(service, simulators, slots))
+        service.start(broker_url)
+        config = uvicorn.Config(
+            create_app(service, token),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            backlog=_BACKLOG,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+        )
+        _greet(service, address[0], listener.getsockname()[1], token, bool(settings.token))
+        gc.freeze()  # full collections then skip the libraries, and stall no request
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
+    except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (")[0]
+        message = f"Cannot listen on {host}:{port}: {cause}. Choose another --host or --port."
+        raise SimseekError(message) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _greet(service: Service, host: str, port: int, token: str, is_from_settings: bool) -> None:
+    shown = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    # Output that is not a terminal ends up in a log, where a lasting token must not.
+    secret = "$SIMSEEK_TOKEN" if is_from_settings and not sys.stdout.isatty() else quote(token)
+    print(f"simseek serves {service.database.label}")
+    print(f"Sign in at http://{shown}:{port}/#token={secret}", flush=True)

@@ -1,0 +1,46 @@
+"""The SIMSEEK_* settings."""
+
+from pathlib import Path
+
+from pydantic import Field, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from simseek_core.errors import SimseekError
+
+DEFAULT_STORE = Path(".simseek/studies.db")
+
+
+class Environment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="SIMSEEK_", env_ignore_empty=True)
+
+    database_url: str | None = Field(default=None, repr=False)
+    broker_url: str | None = Field(default=None, repr=False)
+    url: str | None = None
+    token: str | None = Field(default=None, repr=False)
+    lease_seconds: float = Field(default=60.0, ge=0.1, le=86400)
+
+    def store(self, given: str | Path | None) -> str | Path:
+        return given or self.database_url or DEFAULT_STORE
+
+    def required(self, name: str, example: str) -> str:
+        if not (value := getattr(self, name)):
+            raise SimseekError(f"Set SIMSEEK_{name.upper()} to {example}.")
+        return str(value)
+
+    def checked_broker_url(self) -> str:
+        url = self.required("broker_url", "the address of Redis, such as redis://host:6379/0")
+        try:
+            from redis import ConnectionPool
+
+            ConnectionPool.from_url(url)  # parses it, and connects to nothing
+        except ValueError:
+            raise SimseekError("SIMSEEK_BROKER_URL must look like redis://host:6379/0.") from None
+        return url
+
+
+def environment() -> Environment:
+    try:
+        return Environment()
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise SimseekError(f"SIMSEEK_{str(first['loc'][0]).upper()}: {first['msg']}.") from None

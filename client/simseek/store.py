@@ -1,0 +1,95 @@
+"""`Store`: studies in a database, with no server."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from simseek.result import Result
+from simseek.settings import environment
+from simseek.studies import Studies, StudyHandle
+from simseek_api.access import OPERATOR
+from simseek_api.catalog import Entry
+from simseek_api.export import csv_chunks
+from simseek_api.lifecycle import StudyChange
+from simseek_api.service import Service
+from simseek_core.result import RunRecord
+from simseek_core.result.boundary import Prediction
+from simseek_core.states import Action
+from simseek_core.study import validate
+from simseek_core.tokens import DEFAULT_TEAM, NewToken, Role, TokenInfo, TokenRequest
+
+_PAGE = 100
+
+
+class StoredStudy(StudyHandle):
+    def __init__(self, service: Service, study_id: str) -> None:
+        self.id, self._service = study_id, service
+
+    @property
+    def entry(self) -> Entry:
+        return self._service.reader.find(DEFAULT_TEAM, self.id)
+
+    def result(self) -> Result:
+        return Result.model_validate(self._service.reader.result(DEFAULT_TEAM, self.id))
+
+    def spec(self) -> dict[str, Any]:
+        return self._service.reader.study(self.entry).as_dict()
+
+    def each_run(self) -> Iterator[RunRecord]:
+        return self._service.reader.all_runs(self.entry)
+
+    def csv(self) -> Iterator[str]:
+        return csv_chunks(self.each_run)
+
+    def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
+        return self._service.stepper.consult(self.entry, lambda search: search.predict(points))
+
+    def act(self, action: Action) -> Result:
+        self._service.lifecycle.act(self.entry, action)
+        return self.result()
+
+    def change(self, **changes: Any) -> Result:
+        self._service.lifecycle.change(self.entry, validate(StudyChange, changes))
+        return self.result()
+
+    def reset(self) -> "StoredStudy":
+        return StoredStudy(self._service, self._service.lifecycle.reset(self.entry).id)
+
+    def delete(self) -> None:
+        self._service.lifecycle.delete(self.entry)
+
+
+class Store(Studies):
+    """The studies that `simseek.run` keeps, by default in `.simseek/studies.db`.
+
+    >>> with Store() as store:  # doctest: +SKIP
+    ...     runs = store.find("influenza").runs()
+    """
+
+    def __init__(self, place: str | Path | None = None) -> None:
+        settings = environment()
+        self.service = Service(settings.store(place), settings.lease_seconds)
+
+    def study(self, study_id: str) -> StoredStudy:
+        return StoredStudy(self.service, study_id)
+
+    def each_result(self) -> Iterator[Result]:
+        cursor = None
+        while True:
+            page, cursor = self.service.reader.results(DEFAULT_TEAM, cursor, _PAGE)
+            yield from map(Result.model_validate, page)
+            if cursor is None:
+                return
+
+    def create_token(self, role: Role, team: str | None = None, name: str = "") -> NewToken:
+        request = validate(TokenRequest, {"role": role, "team": team, "name": name})
+        return self.service.tokens.create(OPERATOR, request)
+
+    def tokens(self) -> list[TokenInfo]:
+        return self.service.tokens.visible(OPERATOR)
+
+    def revoke_token(self, token_id: str) -> None:
+        self.service.tokens.revoke(OPERATOR, token_id)
+
+    def close(self) -> None:
+        self.service.close()

@@ -1,0 +1,136 @@
+"""What a server's studies and a store's studies have in common."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+from simseek.result import Result
+from simseek_core.errors import NotFoundError, UnavailableError, suggest
+from simseek_core.result import RunRecord
+from simseek_core.result.boundary import Prediction
+from simseek_core.states import ENDED, Action
+from simseek_core.tokens import NewToken, Role, TokenInfo
+
+_SLOWEST_POLL = 1.0
+_OUTAGE_SECONDS = 600  # `wait` sits out a restart or an upgrade
+
+
+class StudyHandle(ABC):
+    """One study, wherever it is kept."""
+
+    id: str
+
+    @abstractmethod
+    def result(self) -> Result: ...
+
+    @abstractmethod
+    def spec(self) -> dict[str, Any]:
+        """The study, with its seed and its present stop rules."""
+
+    @abstractmethod
+    def each_run(self) -> Iterator[RunRecord]: ...
+
+    @abstractmethod
+    def csv(self) -> Iterator[str]:
+        """The runs as CSV, in pieces."""
+
+    @abstractmethod
+    def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]: ...
+
+    @abstractmethod
+    def act(self, action: Action) -> Result: ...
+
+    @abstractmethod
+    def change(self, **changes: Any) -> Result:
+        """For instance `change(stop={"runs": 900}, runs={"parallel": 8}, notes="...")`."""
+
+    @abstractmethod
+    def reset(self) -> "StudyHandle":
+        """Start a copy from the beginning."""
+
+    @abstractmethod
+    def delete(self) -> None: ...
+
+    def runs(self) -> list[RunRecord]:
+        return list(self.each_run())
+
+    def pause(self) -> Result:
+        return self.act("pause")
+
+    def resume(self) -> Result:
+        return self.act("resume")
+
+    def cancel(self) -> Result:
+        return self.act("cancel")
+
+    def wait(
+        self, timeout: float | None = None, watch: Callable[[Result], None] | None = None
+    ) -> Result:
+        """The result once the study has ended. Raises `TimeoutError` after `timeout` seconds."""
+        began = answered = time.monotonic()
+        while True:
+            try:
+                result, answered = self.result(), time.monotonic()
+                if watch:
+                    watch(result)
+                if result.state in ENDED:
+                    return result
+            except UnavailableError:
+                if time.monotonic() - answered > _OUTAGE_SECONDS:
+                    raise
+            waited = time.monotonic() - began
+            if timeout is not None and waited >= timeout:
+                raise TimeoutError(f"The study {self.id} has not ended after {timeout:g} s.")
+            time.sleep(min(0.05 + waited / 20, _SLOWEST_POLL))
+
+
+class Studies(ABC):
+    """A team's studies and tokens."""
+
+    @abstractmethod
+    def study(self, study_id: str) -> StudyHandle: ...
+
+    @abstractmethod
+    def each_result(self) -> Iterator[Result]:
+        """Newest first."""
+
+    @abstractmethod
+    def create_token(self, role: Role, team: str | None = None, name: str = "") -> NewToken: ...
+
+    @abstractmethod
+    def tokens(self) -> list[TokenInfo]: ...
+
+    @abstractmethod
+    def revoke_token(self, token_id: str) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def studies(self) -> list[Result]:
+        return list(self.each_result())
+
+    def find(self, wanted: str | None = None) -> StudyHandle:
+        """By its id or the start of it, or the newest of that name; by default the newest."""
+        names, begun = [], []
+        for result in self.each_result():
+            if result.id and wanted in (None, result.id, result.name):
+                return self.study(result.id)
+            names.append(result.name)
+            if result.id and wanted and result.id.startswith(wanted):
+                begun.append(result.id)
+        if len(begun) == 1:
+            return self.study(begun[0])
+        if begun:
+            raise NotFoundError(f"{len(begun)} ids begin with {wanted!r}; give more of it.")
+        if wanted is None or not names:
+            raise NotFoundError(
+                "There are no studies yet. Start one with `simseek run` or `submit`."
+            )
+        raise NotFoundError(f"There is no study {wanted!r}. {suggest(wanted, names)}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

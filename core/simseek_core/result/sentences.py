@@ -1,0 +1,138 @@
+"""A result in plain words, with numbers rounded to the digits that mean something."""
+
+import math
+
+from simseek_core.outputs import Params, Value
+from simseek_core.result import Result
+from simseek_core.result.boundary import Boundary
+from simseek_core.result.parts import Best
+
+_DIGITS = 5
+_MOST_NAMED = 4
+
+_REASONS = {
+    "runs": "it made all {runs:,} runs",
+    "iterations": "it reached {iterations:,} iterations",
+    "seconds": "its {seconds:g} seconds were up",
+    "target": "it reached the target, {target:g}",
+    "tolerance": "it reached the required accuracy, {tolerance:g}",
+    "relative_tolerance": "it reached the required relative accuracy, {relative_tolerance:g}",
+    "confidence": "the winner is best with {confidence:.1%} confidence",
+    "converged": "the method converged: it can get no further",
+}
+
+
+def number(value: Value, error: float | None = None, *, scientific: bool = False) -> str:
+    """Five digits; or, given its uncertainty, down to that uncertainty's second digit."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str | int) or not math.isfinite(value):
+        return str(value)
+    digits = _DIGITS
+    if value and error and math.isfinite(error):
+        digits = min(max(_magnitude(value) - _magnitude(error) + 2, 1), 15)
+    if scientific or (value and not -4 <= _magnitude(value) < 10):
+        return f"{value:.{digits - 1}e}"
+    text = f"{value + 0.0:.{max(digits - 1 - _magnitude(value or 1), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text and not error else text
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def point(params: Params, *, scientific: bool = False) -> str:
+    named = [f"{name} = {number(value, scientific=scientific)}" for name, value in params.items()]
+    more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
+    return ", ".join(named[:_MOST_NAMED]) + more
+
+
+def estimate(value: float, interval: list[float] | None, *, scientific: bool = False) -> str:
+    if not interval:
+        return number(value, scientific=scientific)
+    error = (interval[1] - interval[0]) / 2
+    middle, low, high = (number(x, error, scientific=scientific) for x in (value, *interval))
+    return f"{middle} (95% interval {low} to {high})"
+
+
+def percent(share: float) -> str:
+    return "over 99.9%" if share > 0.999 else f"{100 * share:.3g}%"
+
+
+def headline(result: Result, *, scientific: bool = False) -> str:
+    """The answer in a sentence or two."""
+    if result.boundary and result.runs.done:
+        return _boundary(result.boundary, scientific)
+    if (best := result.best) is None:
+        return "No run has given a usable value yet."
+    value = estimate(best.value, best.interval, scientific=scientific)
+    if result.noisy and best.interval is None:
+        value += " (provisional)"
+    where = point(best.params, scientific=scientific)
+    if best.candidate is not None:
+        return _winner(best, where, value)
+    so_far = "" if result.state == "finished" else " so far"
+    if result.goal == "fit":
+        return f"The best fit{so_far} has a loss of {value}, at {where}."
+    extreme = "highest" if result.goal == "maximize" else "lowest"
+    return f"The {extreme} value{so_far} is {value}, at {where}."
+
+
+def _winner(best: Best, where: str, value: str) -> str:
+    leads = f"Candidate {best.candidate} ({where}) leads, with {value}."
+    if best.probability_best is None:
+        return leads
+    return f"{leads} The probability that it is the best is {percent(best.probability_best)}."
+
+
+def _boundary(boundary: Boundary, scientific: bool) -> str:
+    chance = percent(boundary.probability)
+    if boundary.outside:
+        said = f"The chance of success is {boundary.outside} {chance} everywhere within the bounds."
+    elif not boundary.points:
+        said = f"No point with a {chance} chance of success has been found yet."
+    elif len(boundary.points[0]) == 1:
+        places = " and ".join(
+            point(p, scientific=scientific) for p in boundary.points[:_MOST_NAMED]
+        )
+        said = f"The chance of success is {chance} at {places}."
+    else:
+        share = percent(boundary.reached_share or 0)
+        said = f"The chance of success reaches {chance} in {share} of the space."
+    if boundary.misclassified is not None and not boundary.outside:
+        said += f" About {100 * boundary.misclassified:.2g}% of the space may be on the wrong side."
+    if cheapest := boundary.cheapest:
+        where = point(cheapest.params, scientific=scientific)
+        cost = number(cheapest.cost, scientific=scientific)
+        said += f" The cheapest point that surely reaches it is {where}, at a cost of {cost}."
+    return said
+
+
+def standing(result: Result) -> str:
+    """Why the study stopped, or what it waits for."""
+    if result.state == "failed":
+        return f"The study failed: {result.error}"
+    if result.state != "finished":
+        return result.waiting or f"The study is {result.state}."
+    reason = result.reason or "converged"
+    if reason in result.stop or reason == "converged":
+        return f"It stopped because {_REASONS[reason].format(**result.stop)}."
+    return f"It stopped on the rule `{reason}`."
+
+
+def progress(result: Result) -> float | None:
+    """The share of the study that is behind it, if a stop rule tells."""
+    spent = {
+        "runs": result.runs.done + result.runs.failed,
+        "iterations": result.iterations or 0,
+        "seconds": result.seconds,
+    }
+    shares = [spent[rule] / limit for rule, limit in result.stop.items() if rule in spent]
+    return 1.0 if result.state == "finished" else min(max(shares), 1.0) if shares else None

@@ -1,0 +1,167 @@
+"""A Celery worker. A ticket starts a slot's loop, which then speaks HTTP to the server."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from celery import Celery, signals
+from celery.worker import state as celery_state
+
+from simseek_core.errors import SimseekError
+from simseek_core.messages import TICKET_TASK, Announcement, Exchange, Reply, Welcome
+from simseek_worker.connection import Connection
+from simseek_worker.offered import Offered
+from simseek_worker.pool import TURN_SECONDS
+from simseek_worker.presence import Presence, worker_name
+from simseek_worker.process import SimulatorProcess
+from simseek_worker.slot import Slot
+
+log = logging.getLogger(__name__)
+
+_REQUEST_SECONDS = 20.0
+
+# docs/architecture.md gives the reason for each.
+_CELERY_SETTINGS = {
+    "accept_content": ["json"],
+    "task_ignore_result": True,
+    "task_acks_late": False,
+    "worker_disable_prefetch": True,
+    "worker_prefetch_multiplier": 1,
+    "worker_enable_remote_control": False,
+    "worker_pool_start_method": "fork",
+    "worker_proc_alive_timeout": 60,
+    "broker_connection_retry_on_startup": True,
+    "broker_connection_max_retries": None,
+    "broker_channel_error_retry": True,
+    "broker_transport_options": {
+        "socket_timeout": 10,
+        "socket_connect_timeout": 5,
+        "socket_keepalive": True,
+    },
+}
+
+
+@dataclass(frozen=True)
+class Addresses:
+    broker_url: str
+    server_url: str
+    token: str
+
+
+class _Server:
+    def __init__(self, addresses: Addresses) -> None:
+        self._connection = Connection(addresses.server_url, addresses.token, _REQUEST_SECONDS)
+
+    def announce(self, message: Announcement) -> Welcome:
+        return Welcome.model_validate(self._post("announce", message))
+
+    def exchange(self, message: Exchange) -> Reply:
+        return Reply.model_validate(self._post("exchange", message))
+
+    def _post(self, route: str, message: Announcement | Exchange) -> Any:
+        body = message.model_dump_json(exclude_defaults=True)
+        return self._connection.request("POST", f"/v1/work/{route}", content=body)
+
+
+class ClusterWorker:
+    def __init__(
+        self,
+        simulators: Sequence[Offered],
+        slots: int,
+        addresses: Addresses,
+        *,
+        idle_seconds: float | None = None,
+        echo: bool = False,
+    ) -> None:
+        self._simulators = {offered.offer.simulator: offered for offered in simulators}
+        self._slots, self._addresses, self._idle_seconds = slots, addresses, idle_seconds
+        self._open_process = partial(SimulatorProcess, slots=slots, echo=echo)
+        self._name, self._main_process = worker_name(), os.getpid()
+        announce = _Server(addresses).announce
+        self._presence = Presence(self._name, slots, simulators, announce, self._break_down)
+        # Shared with the pool's processes, which are forked from this one.
+        self._is_draining = multiprocessing.RawValue("b", 0)
+        self._has_failed = multiprocessing.RawValue("b", 0)
+        self._slot: Slot | None = None
+        self._stopping = threading.Event()
+
+    def run(self) -> bool:
+        """Work until told to stop, or idle. False if it had to give up."""
+        welcome = self._presence.join()
+        self._presence.keep_up()
+        log.info("Worker %s offers %s on %d slots", self._name, list(self._simulators), self._slots)
+        worker = self._celery().Worker(
+            hostname=f"simseek@{self._name}",
+            queues=list(welcome.queues.values() if welcome else ()),
+            pool_cls="prefork",
+            concurrency=self._slots,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+            redirect_stdouts=False,
+            quiet=True,
+        )
+        try:
+            worker.start()
+        finally:
+            self._presence.leave()
+        return not self._has_failed.value
+
+    def _celery(self) -> Celery:
+        os.environ.setdefault("C_FORCE_ROOT", "1")  # its warning is about pickle, which is off
+        app = Celery("simseek", broker=self._addresses.broker_url)
+        app.conf.update(_CELERY_SETTINGS)
+
+        def ticket(simulator: str) -> None:
+            self._work(simulator)
+
+        app.task(ticket, name=TICKET_TASK)
+        signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps ours
+        signals.worker_shutting_down.connect(self._drain, weak=False)
+        if self._idle_seconds is not None:
+            watch = threading.Thread(target=self._leave_when_idle, daemon=True)
+            signals.worker_ready.connect(lambda **_: watch.start(), weak=False)
+        return app
+
+    def _work(self, simulator: str) -> None:
+        """One ticket, in a process of the pool."""
+        if self._slot is None:
+            send = _Server(self._addresses).exchange
+            self._slot = Slot(self._name, send, self._stopping, self._open_process)
+        until = time.monotonic() + (TURN_SECONDS if len(self._simulators) > 1 else float("inf"))
+        before = signal.signal(signal.SIGTERM, lambda *_: self._stopping.set())
+        try:
+            self._slot.serve(
+                self._simulators[simulator],
+                lambda: not self._is_draining.value and time.monotonic() < until,
+            )
+        except SimseekError as error:
+            self._break_down(error)
+        finally:
+            signal.signal(signal.SIGTERM, before)
+            self._stopping.clear()
+
+    def _drain(self, **_: object) -> None:
+        self._is_draining.value = 1
+
+    def _break_down(self, error: BaseException) -> None:
+        if not self._has_failed.value:
+            self._has_failed.value = 1
+            log.error("The worker stops: %s", error)
+            os.kill(self._main_process, signal.SIGTERM)
+
+    def _leave_when_idle(self) -> None:
+        tickets, busy_at = 0, time.monotonic()
+        while time.monotonic() - busy_at < (self._idle_seconds or 0):
+            time.sleep(0.2)
+            if celery_state.active_requests or tickets != celery_state.all_total_count[0]:
+                tickets, busy_at = celery_state.all_total_count[0], time.monotonic()
+        log.info("Leaving after %g idle seconds", self._idle_seconds)
+        os.kill(self._main_process, signal.SIGTERM)

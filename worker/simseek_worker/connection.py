@@ -1,0 +1,79 @@
+"""HTTP to a simseek server, with its problem documents as exceptions. The client uses it too."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import httpx
+
+from simseek_core.errors import (
+    AccessError,
+    ConflictError,
+    Mistake,
+    NotFoundError,
+    SimseekError,
+    StudyError,
+    UnavailableError,
+)
+
+_ERRORS = {401: AccessError, 403: AccessError, 404: NotFoundError, 409: ConflictError}
+_PASSING_STATUSES = (408, 429)
+
+
+class Connection:
+    def __init__(self, url: str, token: str, seconds: float = 30.0) -> None:
+        try:
+            address = httpx.URL(url if "://" in url else f"http://{url}").copy_with(fragment=None)
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise SimseekError("The server's URL must look like http://host:8000.")
+        if not (token := token.strip()) or not token.isascii() or not token.isprintable():
+            raise AccessError(
+                "A token is needed: set SIMSEEK_TOKEN to the one that you were given."
+            )
+        self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
+        self._http = httpx.Client(
+            base_url=self.url,
+            headers={"Authorization": f"Bearer {token}", "Content-Type": "application/json"},
+            timeout=httpx.Timeout(seconds, connect=5.0),
+            # Certificates are slow to load; plain HTTP has none, and no redirect is followed.
+            verify=address.scheme == "https",
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    @contextmanager
+    def stream(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._http.stream(method, path, **options) as response:
+                if not response.is_success:
+                    raise self._error(response)
+                yield response
+        except httpx.TransportError as error:
+            cause = str(error).rstrip(".") or type(error).__name__
+            raise UnavailableError(f"Cannot reach the server at {self.url}: {cause}.") from None
+
+    def request(self, method: str, path: str, **options: Any) -> Any:
+        """The reply's JSON, or None if it has no body."""
+        with self.stream(method, path, **options) as response:
+            try:
+                return response.json() if response.read() else None
+            except ValueError:
+                raise SimseekError(f"{self.url} is not a simseek server; check the URL.") from None
+
+    def _error(self, response: httpx.Response) -> SimseekError:
+        status = response.status_code
+        try:
+            response.read()
+            problem = response.json()
+            detail = problem["detail"]
+            mistakes = [Mistake(**mistake) for mistake in problem["errors"]]
+        except (ValueError, KeyError, TypeError):
+            detail, mistakes = f"{self.url} answered {status} {response.reason_phrase}.", []
+        if mistakes:
+            return StudyError(*mistakes[0], *mistakes[1:])
+        if status >= 500 or status in _PASSING_STATUSES:
+            return UnavailableError(detail)
+        return _ERRORS.get(status, SimseekError)(detail)

@@ -1,0 +1,92 @@
+"""The local pool: slots on threads of this process, each with its own simulator processes."""
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Self
+
+from simseek_core.errors import SimseekError
+from simseek_core.messages import Announcement, Exchange, Reply, Welcome
+from simseek_worker.offered import Offered
+from simseek_worker.presence import Presence, worker_name
+from simseek_worker.process import SimulatorProcess
+from simseek_worker.slot import Slot
+
+log = logging.getLogger(__name__)
+
+TURN_SECONDS = 2.0
+"""How long a slot claims for one simulator before the others get their turn."""
+_IDLE_SECONDS = 0.5  # another process may add runs to the store without waking this one
+
+
+class LocalPool:
+    def __init__(
+        self,
+        simulators: Sequence[Offered],
+        slots: int,
+        announce: Callable[[Announcement], Welcome],
+        exchange: Callable[[Exchange], Reply],
+        *,
+        echo: bool = False,
+    ) -> None:
+        self._simulators, name = simulators, f"{worker_name()}-{secrets.token_hex(2)}"
+        self._stopping, self._work = threading.Event(), threading.Condition()
+        self._wakes = 0
+        self._presence = Presence(name, slots, simulators, announce, self._break_down)
+        open_process = partial(SimulatorProcess, slots=slots, echo=echo)
+        own = (Slot(name, exchange, self._stopping, open_process) for _ in range(slots))
+        self._threads = [threading.Thread(target=self._run, args=(s,), daemon=True) for s in own]
+        self.failure: BaseException | None = None
+        """Why the pool has stopped by itself, if it has."""
+
+    def __enter__(self) -> Self:
+        self._presence.join()
+        self._presence.keep_up()
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Kill the runs under way and hand them back."""
+        self._stop()
+        for thread in self._threads:
+            thread.join()
+        self._presence.leave()
+
+    def wake(self) -> None:
+        with self._work:
+            self._wakes += 1
+            self._work.notify_all()
+
+    def _stop(self) -> None:
+        self._stopping.set()
+        self.wake()
+
+    def _break_down(self, error: BaseException) -> None:
+        log.error("The local workers have stopped: %s", error, exc_info=_unexpected(error))
+        self.failure = self.failure or error
+        self._stop()
+
+    def _run(self, slot: Slot) -> None:
+        try:
+            while not self._stopping.is_set():
+                wakes = self._wakes
+                worked = [self._take_turn(slot, offered) for offered in self._simulators]
+                with self._work:
+                    if not (any(worked) or wakes != self._wakes or self._stopping.is_set()):
+                        self._work.wait(_IDLE_SECONDS)
+        except Exception as error:
+            self._break_down(error)
+        finally:
+            slot.close()
+
+    def _take_turn(self, slot: Slot, offered: Offered) -> bool:
+        until = time.monotonic() + TURN_SECONDS
+        return slot.serve(offered, lambda: time.monotonic() < until)
+
+
+def _unexpected(error: BaseException) -> BaseException | None:
+    return None if isinstance(error, SimseekError) else error
