@@ -25,3 +25,26 @@ def outside():
     if not os.environ.get("SIMSEEK_OUTSIDE"):
         pytest.skip("SIMSEEK_OUTSIDE is not set")
     return Path(os.environ["SIMSEEK_OUTSIDE"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.servers import Postgres
+
+    server = Postgres().start().ready()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def store_place(request, tmp_path):
+    """A new, empty database of each kind."""
+    if request.param == "sqlite":
+        return tmp_path / "studies.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(autouse=True)
+def no_outer_settings(monkeypatch):
+    for name in ("URL", "TOKEN", "DATABASE_URL", "BROKER_URL", "LEASE_SECONDS"):
+        monkeypatch.delenv(f"SIMSEEK_{name}", raising=False)
