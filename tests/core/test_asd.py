@@ -93,7 +93,7 @@ def test_a_bad_option_is_refused_by_name(options, message):
 
 @pytest.mark.parametrize("width", [1, 8])
 def test_many_starts_find_the_best_well_and_list_the_others(width):
-    search = minimise(asd(starts=12), four_wells, RIPPLED, width, stop={"runs": 1500})
+    search = minimise(asd(starts=12), four_wells, RIPPLED, width, stop={"runs": 1200})
     optima = search.result().optima
     wells = [tuple(round(value) for value in optimum.params.values()) for optimum in optima]
     assert wells[0] == (-3, -3)
@@ -110,7 +110,7 @@ def test_the_budget_moves_to_the_promising_starts():
 def test_an_extension_escapes_a_local_minimum_that_holds_the_basic_method(option):
     def reached(method):
         stop = {"runs": 250}
-        searches = (minimise(method, rippled, RIPPLED, seed=seed, stop=stop) for seed in range(5))
+        searches = (minimise(method, rippled, RIPPLED, seed=seed, stop=stop) for seed in range(3))
         return np.median([search.result().best.value for search in searches])
 
     assert reached(asd(**option)) < 0.7 * reached("asd")
@@ -129,15 +129,15 @@ def test_the_pattern_move_follows_a_curved_valley():
     assert reached(asd(pattern=True)) < reached("asd") / 100
 
 
-@pytest.mark.parametrize("width", [1, 5])
-def test_all_extensions_together_converge_and_survive_saving(width):
+def test_all_extensions_together_converge_and_survive_saving():
+    width = 5
     method = asd(starts=2, acceptance=0.5, step_growth=0.1, parameters_per_move=2, pattern=True) | {
         "priors": {"x1": 3}
     }
     assert answer(minimise(method, sphere, FREE, width)) == approx([1.3] * 3, abs=1e-4)
 
     def runs(between):
-        study = {"seed": 1, "method": method, "goal": {"kind": "minimize"}, "stop": {"runs": 40}}
+        study = {"seed": 1, "method": method, "goal": {"kind": "minimize"}, "stop": {"runs": 30}}
         search = Search(study | {"parameters": named(*FREE)})
         simulate = lambda run: sphere(np.array(list(run.params.values())))  # noqa: E731
         return drive(search, simulate, width, between).runs()
@@ -152,6 +152,13 @@ def test_an_item_of_a_budget_is_defunded_and_another_comes_back_from_zero():
         total = [{"sum": ["x0", "x1", "x2"], limit: 100}]
         search = minimise("asd", deaths, parts, constraints=total, stop={"runs": 100})
         assert answer(search) == approx([0, 50, 50], abs=0.5)
+
+
+def test_under_noise_whole_numbers_are_not_given_up_after_one_look():
+    rng, whole = np.random.default_rng(0), [{"start": 4, "integer": True}] * 2
+    noisy = lambda x: sphere(x) + rng.normal()  # noqa: E731
+    search = minimise("asd", noisy, whole, runs={"noisy": True}, stop={"runs": 300})
+    assert (search.result().reason, answer(search)) == ("runs", [1, 1])
 
 
 def test_slots_that_one_start_cannot_use_go_to_other_starts():

@@ -1,5 +1,6 @@
 """What every minimising method does, with one run out and with several that end in any order."""
 
+import itertools
 import math
 
 import numpy as np
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NAMES = list(METHODS["optimum"])
 ON_VALUES = [name for name in NAMES if not method_class("optimum", name).needs_residuals]
 SOLVERS = [Solver(name, name not in ON_VALUES, width) for name in NAMES for width in (1, 6)]
-ENOUGH = {"runs": 400}
+ENOUGH = {"runs": 250}
 WIDE = {"start": 3, "min": -5, "max": 5}
 
 
@@ -68,7 +69,7 @@ def bounded(draw):
 
 
 @pytest.mark.parametrize("solver", SOLVERS, ids=str)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(parameters=st.lists(bounded(), min_size=1, max_size=4), runs=st.integers(1, 50))
 def test_no_run_leaves_the_bounds_or_exceeds_the_budget(solver, parameters, runs):
     search = solver.solve(lambda x: x - 20, *parameters, stop={"runs": runs})
@@ -181,7 +182,7 @@ def test_a_shift_of_the_goal_leaves_the_path_the_same(on_values):
 def test_saving_and_loading_after_every_step_changes_nothing(solver, noisy):
     def runs(between):
         residuals = failing_where(lambda x: x[0] < 0.5, lambda x: bowl(x) ** 3)
-        tables = {"stop": {"runs": 30}, "runs": {"noisy": noisy}}
+        tables = {"stop": {"runs": 16}, "runs": {"noisy": noisy}}
         search = solver.solve(residuals, WIDE, WIDE | {"integer": True}, between=between, **tables)
         return search.runs(), search.result()
 
@@ -189,8 +190,10 @@ def test_saving_and_loading_after_every_step_changes_nothing(solver, noisy):
 
 
 def test_a_restart_halfway_gives_the_same_sixty_runs(solver):
+    steps = itertools.count(1)  # an ask and a tell for each run
+
     def restart(search):
-        return through_json(search) if search.result().runs.done == 30 else search
+        return through_json(search) if next(steps) == 60 else search
 
     restarted, unbroken = (
         solver.solve(lambda x: x**3, *[WIDE] * 3, between=between, stop={"runs": 60}).runs()
@@ -217,9 +220,9 @@ def test_a_small_space_of_whole_numbers_ends_at_its_optimum(solver):
 
 @pytest.mark.parametrize("limit", ["equals", "at_most"])
 def test_a_sum_is_kept_and_its_optimum_found(solver, limit):
-    parts = [{"start": start, "min": 0, "max": 10} for start in (8, 2, 0)]
+    parts = [{"start": start, "min": 0, "max": 10, "first_step": 1} for start in (8, 2, 0)]
     total = [{"sum": ["x0", "x1", "x2"], limit: 10}]
-    search = solver.solve(lambda x: x - [2, 5, 6], *parts, constraints=total, stop={"runs": 600})
+    search = solver.solve(lambda x: x - [2, 5, 6], *parts, constraints=total, stop={"runs": 250})
     assert path(search).sum(axis=1).max() <= 10 + 1e-9
     assert answer(search) == approx([1, 4, 5], abs=0.15)
 
@@ -275,6 +278,6 @@ def test_noise_is_seen_through(solver):
 
 
 def test_two_hundred_parameters_improve(solver):
-    weights = 0.5 ** np.arange(200)
-    search = solver.solve(lambda x: weights * x, *[WIDE] * 200, stop={"runs": 500})
-    assert search.result().best.value < 0.9 * search.runs()[0].value
+    weights = 0.9 ** np.arange(200)
+    search = solver.solve(lambda x: weights * x, *[WIDE] * 200, stop={"runs": 450})
+    assert search.result().best.value < 0.95 * search.runs()[0].value

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 from benchmarks.problems.local import make, rosenbrock
 from benchmarks.virtual_clock import time_to_reach
+from simseek_core.errors import StudyError
 from simseek_core.methods.optimum.simplex_fold import Fold
 from simseek_core.search import Search
 from simseek_core.study import Stop
@@ -82,6 +83,11 @@ def test_a_simplex_that_collapses_short_of_the_minimum_is_rebuilt():
 def test_a_noisy_goal_that_is_flat_still_ends():
     search = minimise("simplex", lambda x: 0.0, PARAMETERS[:1], runs={"noisy": True})
     assert search.result().reason == "iterations"
+
+
+def test_too_many_parameters_are_refused():
+    with pytest.raises(StudyError, match="up to 1,000 parameters"):
+        minimise("simplex", rosenbrock, [{"start": 1}] * 1001)
 
 
 @given(st.floats(-1e3, 1e3), st.sampled_from([(0, 1), (-np.inf, 2), (-3, np.inf)]))

@@ -22,7 +22,8 @@ _SPARE_SHARE = 0.25  # of a limited budget: the most that starts which nobody as
 _MOST_SPARE_STARTS = 100
 _UNBOUNDED_REACH = 10.0  # first steps: how far a random start goes where there is no bound
 _SAME_OPTIMUM = 0.5  # first steps
-_SETTLED_STEP = 0.1  # first steps: a start whose steps are all shorter has found its optimum
+_CONVERGED_STEP = 1e-3  # first steps
+_ROUGH_SHARE = 0.03  # of the range
 
 
 @dataclass(eq=False)
@@ -80,14 +81,11 @@ class Asd(Minimizer):
         return sum(descent.sent for descent in self.descents)
 
     def _next_trial(self, budget: Budget) -> Trial | None:
-        for place, number in enumerate(self._by_claim()):
-            if place and not self.options.starts and not self._has_spare(budget):
-                return None
+        has_spare = not self.options.starts and self._has_spare(budget)
+        for number in self._by_claim()[: None if self.options.starts or has_spare else 1]:
             if trial := self._trial_from(number, budget):
                 return trial
-        if self.options.starts or len(self.descents) > _MOST_SPARE_STARTS:
-            return None
-        if not self._has_spare(budget):
+        if not has_spare or len(self.descents) > _MOST_SPARE_STARTS:
             return None
         self._add_start()
         return self._trial_from(len(self.descents) - 1, budget)
@@ -120,11 +118,19 @@ class Asd(Minimizer):
     def _leader(self) -> Descent:
         return min(self.descents, key=lambda descent: descent.value)
 
+    @property
+    def _region(self) -> tuple[Vector, Vector]:
+        """Where random starts are drawn."""
+        box = self.box
+        return (
+            np.where(np.isfinite(box.lower), box.lower, box.start - _UNBOUNDED_REACH),
+            np.where(np.isfinite(box.upper), box.upper, box.start + _UNBOUNDED_REACH),
+        )
+
     def _add_start(self) -> None:
         box, x = self.box, self.box.start
         if self.descents:
-            low = np.where(np.isfinite(box.lower), box.lower, x - _UNBOUNDED_REACH)
-            high = np.where(np.isfinite(box.upper), box.upper, x + _UNBOUNDED_REACH)
+            low, high = self._region
             shares = self.rng.random(box.size)
             x = box.snap((1 - shares) * low + shares * high)
         self.descents.append(Descent.at(x, self.setting, self.options, self.rng))
@@ -153,14 +159,19 @@ class Asd(Minimizer):
         found: list[tuple[Vector, float]] = []
         for descent in sorted(self.descents, key=lambda descent: descent.value):
             x = descent.best.x if self.setting.noisy else descent.record.x
-            is_distinct = all(np.abs(x - other).max() > _SAME_OPTIMUM for other, _ in found)
-            if math.isfinite(descent.value) and is_distinct and (not found or self._rests(descent)):
+            steps = descent.directions.steps.reshape(-1, 2).max(axis=1) - self.box.grain(x)
+            reach = _SAME_OPTIMUM if steps.max() < _CONVERGED_STEP else self._rough_reach
+            is_settled = not found or (steps < reach / 2).all()
+            is_distinct = all((np.abs(x - other) > reach).any() for other, _ in found)
+            if math.isfinite(descent.value) and is_settled and is_distinct:
                 found.append((x, descent.value))
         return found
 
-    def _rests(self, descent: Descent) -> bool:
-        steps = descent.directions.steps - np.repeat(self.box.grain(descent.best.x), 2)
-        return bool(steps.max() < _SETTLED_STEP)
+    @property
+    def _rough_reach(self) -> Vector:
+        """How far a start that has settled, but not converged, may be from its optimum."""
+        low, high = self._region
+        return np.maximum(_SAME_OPTIMUM, _ROUGH_SHARE * high - _ROUGH_SHARE * low)
 
 
 def _limit(budget: Budget) -> float:

@@ -18,7 +18,10 @@ _ACCURACY_WINDOW = 50  # trials, as the paper suggests; more where there are man
 # Pattern moves, as (periods looked back, share of the progress since); one for every four slots.
 _PATTERNS = ((2, 0.5), (4, 0.5), (2, 1.0), (1, 1.0), (8, 0.5), (4, 1.0), (2, 2.0), (8, 1.0))
 _COOLING = 0.98  # a period, so that uphill moves have all but ceased after 200 runs a parameter
-_SMOOTHING = 0.2  # the newest sample's weight in the estimates of noise and of a typical rise
+_PERIODS_PER_GAUGE = 3
+_GAUGE_STEP = 1e-4  # first steps
+_NOISE_MARGIN = 2.0  # a failure counts once it is this many times the noise
+_SMOOTHING = 0.3  # the newest sample's weight in the estimates of noise and of a typical rise
 
 
 @dataclass(eq=False)
@@ -32,7 +35,7 @@ class Point(Saved):
     origin: "Point | None" = None
     """The base that it was built on and is judged against. None for a new base."""
     directions: list[int] = field(default_factory=list)
-    """Empty for a new base or a pattern move."""
+    """Empty for a new base, a pattern move, or a gauge of the noise, which is `shortest`."""
     shortest: bool = False
     waiting: list["Point"] = field(default_factory=list)
     """Trials that were built on this point and came back before it."""
@@ -57,6 +60,7 @@ class Descent(Saved):
     average: Vector
     """Of the recent best points: the answer under noise."""
     must_measure: bool = True
+    must_gauge: bool = False
     queued: dict[int, tuple[float, Vector]] = field(default_factory=dict)
     """Successes that the base lacks, by parameter: the gain, and the move."""
     patterns: list[Vector] = field(default_factory=list)
@@ -103,9 +107,12 @@ class Descent(Saved):
     def propose(self, width: int) -> Trial | None:
         if self.in_period >= max(len(self.directions.steps), _FEWEST_IN_PERIOD):
             self._end_period(width)
-        point = self._new_base() or self._pattern_move() or self._step()
+        point = self._new_base() or self._gauge() or self._pattern_move() or self._step()
         if point is None and not self.out and self._return_to_record():
             point = self._step()
+        if point is None and not self.out and self.setting.noisy:
+            self._end_period(width)  # that every direction failed may have been bad luck
+            point = self._new_base()
         if point is None:
             return None
         self.sent += 1
@@ -139,6 +146,7 @@ class Descent(Saved):
         self.earlier_value = self.value
         self.best = Point(self.best.x, self.periods, math.inf)
         self.must_measure = True
+        self.must_gauge = self.periods % _PERIODS_PER_GAUGE == 1
 
     def _new_base(self) -> Point | None:
         if not (self.queued or self.must_measure):
@@ -158,6 +166,14 @@ class Descent(Saved):
         if point is not self.base:
             self.directions.spent[:] = False
         self.base = point
+
+    def _gauge(self) -> Point | None:
+        """A move too short to matter shows the noise of a comparison, with paired seeds or not."""
+        if not self.must_gauge:
+            return None
+        self.must_gauge = False
+        x = self.setting.box.snap(self.base.x + _GAUGE_STEP)
+        return Point(x, self.base.pairing, origin=self.base, shortest=True)
 
     def _pattern_move(self) -> Point | None:
         while self.patterns:
@@ -194,9 +210,7 @@ class Descent(Saved):
             self._move_base(self.best)
 
     def _judge_base(self, point: Point) -> None:
-        if point.pairing == self.best.pairing and math.isfinite(self.earlier_value):
-            if not self.setting.paired and math.isfinite(_value(point)):
-                self.noise += _SMOOTHING * (abs(_value(point) - self.earlier_value) - self.noise)
+        if point.pairing == self.best.pairing:
             self.earlier_value = math.inf
         if self._beats_best(point):
             self.best = point
@@ -212,7 +226,10 @@ class Descent(Saved):
         point.origin = None  # or each best point would keep all of its ancestors alive
         self.directions.busy[point.directions] = False
         change = _value(point) - _value(origin)
-        if change < 0:
+        if point.shortest and not point.directions:
+            if math.isfinite(change):
+                self.noise += _SMOOTHING * (_NOISE_MARGIN * abs(change) - self.noise)
+        elif change < 0:
             self._succeed(point, origin)
         elif point.directions and origin is self.base and self._accepts(change):
             self.directions.reward(point.directions, self.options)

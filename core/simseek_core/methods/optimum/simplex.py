@@ -1,13 +1,16 @@
 """Nelder and Mead's simplex."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from simseek_core import limits
 from simseek_core.budget import Budget
+from simseek_core.errors import StudyError
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
 from simseek_core.methods.optimum.patience import Patience
 from simseek_core.methods.optimum.simplex_fold import Fold
@@ -79,6 +82,12 @@ class Simplex(Minimizer):
     @cached_property
     def _coefficients(self) -> Coefficients:
         return Coefficients.for_size(self.box.size if self.options.adaptive else 2)
+
+    @classmethod
+    def resolve(cls, options: Any, names: Sequence[str]) -> Any:
+        if len(names) > (most := limits.SIMPLEX_PARAMETERS):  # its memory grows with the square
+            raise StudyError("method.name", f"simplex takes up to {most:,} parameters; use auto")
+        return options
 
     def default_stop(self) -> Stop:
         return Stop(iterations=_DEFAULT_ITERATIONS)

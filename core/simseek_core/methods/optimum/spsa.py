@@ -65,6 +65,7 @@ class Spsa(Minimizer):
     """What refinement has left of the paper's c."""
     resets: int = 0
     failures_in_row: int = 0
+    has_failures: bool = False
     batch: list[Pair] = field(default_factory=list)
     batch_size: int = 1
     planned_steps: float = _DEFAULT_ITERATIONS
@@ -72,6 +73,9 @@ class Spsa(Minimizer):
     unsent: list[Trial] = field(default_factory=list)
     diagonals: Diagonals = field(default_factory=Diagonals)
     pairs: int = 0
+    pairs_here: int = 0
+    """Those made since the last step."""
+    knows_start: bool = False
     out: int = 0
     measured_at: int = 0
     """The step at which the iterate was last sent out."""
@@ -107,6 +111,7 @@ class Spsa(Minimizer):
 
     def _plan(self, budget: Budget) -> None:
         stop, size = budget.stop, max(budget.width // 2, 1)
+        size = size if self.setting.noisy else min(size, self.box.size)
         steps = float(stop.iterations or math.inf)
         if stop.runs:
             size = max(min(size, stop.runs // (2 * _FEWEST_STEPS)), 1)
@@ -129,9 +134,12 @@ class Spsa(Minimizer):
             return trial
         if self.out >= _STALEST * 2 * self.batch_size:
             return None
+        if self.pairs_here >= self.box.size and not self.setting.noisy and self.out:
+            return None  # n pairs give the whole gradient; more would repeat them
         signs = self.diagonals.draw(self.box.size, self.batch_size > 1, self.rng)
         pair = Pair.around(self.x, signs, self._perturbation, self.box, self.resets)
         self.pairs += 1
+        self.pairs_here += 1
         self.unsent = [Trial(pair.probes[1], (pair, 1), self.pairs)]
         return Trial(pair.probes[0], (pair, 0), self.pairs)
 
@@ -144,7 +152,9 @@ class Spsa(Minimizer):
         """The iterate is also run now and then if a rule may end the study at any moment."""
         if (self.k - self.measured_at) * self.batch_size < _WINDOW:
             return False
-        return self.batch_size > 1 or bool(budget.stop.given().keys() - {"runs", "iterations"})
+        if self.batch_size > 1 or self.has_failures:  # the last run, too, may fail
+            return True
+        return bool(budget.stop.given().keys() - {"runs", "iterations"})
 
     def _measure(self) -> Trial | None:
         if self.measured_at == self.k:
@@ -162,11 +172,13 @@ class Spsa(Minimizer):
         if outcome.value < self.best[1]:
             self.best, self.window.idle = (trial.x, outcome.value), 0
         if trial.note == "start":
-            self.gain.start_value = outcome.value
+            self.gain.start_value, self.knows_start = outcome.value, True
         elif trial.note == "iterate":
             self.measurements = [*self.measurements[-2:], outcome.value]
         else:
             self._take_probe(trial.note[0], trial.note[1], outcome.value)
+        if self.knows_start and len(self.batch) >= self.batch_size:
+            self._take_batch()
         # The last iteration is not over until the iterate has been measured.
         is_unmeasured = self.k == self.last_step and (self.measured_at < self.k or self.out > 0)
         self.iterations = self.k - is_unmeasured
@@ -176,11 +188,12 @@ class Spsa(Minimizer):
         if len(pair.values) < 2 or pair.resets < self.resets or self.k == self.last_step:
             return
         self.batch.append(pair)
-        if len(self.batch) >= self.batch_size:
-            batch, self.batch = self.batch, []
-            self._advance(batch)
-            self.k += 1
-            self._look_back()
+
+    def _take_batch(self) -> None:
+        batch, self.batch = self.batch, []
+        self._advance(batch)
+        self.k, self.pairs_here = self.k + 1, 0
+        self._look_back()
 
     def _advance(self, batch: list[Pair]) -> None:
         working = [pair for pair in batch if self.gain.can_use(pair, self.best[1])]
@@ -208,13 +221,16 @@ class Spsa(Minimizer):
 
     def _retreat(self, batch: list[Pair]) -> None:
         """Every pair had a probe that failed or was forbidden."""
-        if not self.failures_in_row and all(math.isinf(pair.lowest) for pair in batch):
+        self.failures_in_row, self.has_failures = self.failures_in_row + 1, True
+        is_lost = all(pair.lowest >= self.gain.start_value for pair in batch)
+        is_near = self.failures_in_row % _FAILURES_BEFORE_NARROWING == 0
+        if is_lost and not np.array_equal(self.x, self.safe):
             self.gain.share *= self.options.reduction  # the step went deep into a bad region
-        self.failures_in_row += 1
-        if self.failures_in_row % _FAILURES_BEFORE_NARROWING == 0:
-            self.fineness /= 2  # the region is closer than the probes
-        self.x = self.safe if self.setting.noisy else self.best[0]
-        self.resets += 1
+        if is_near:
+            self.fineness /= 2
+        if is_lost or is_near:
+            self.x = self.safe = self.safe if self.setting.noisy else self.best[0]
+            self.resets += 1
 
     def _look_back(self) -> None:
         window = self.window

@@ -67,6 +67,8 @@ class Gain(Saved):
         highest = max(pair.values.values())
         if self.options.strict or not self.options.adaptive or math.isinf(highest):
             return math.isfinite(highest)
+        if self.is_tolerant and highest == pair.lowest > self.start_value:
+            return False  # level high ground, which the wider test would never leave
         usual = max(self.start_value - best, pair.lowest - self.start_value)
         return not (usual > 0 and highest - self.start_value > _PENALTY * usual)
 
