@@ -36,11 +36,15 @@ def past_runs(table: Table, study: Study) -> list[dict[str, Any]]:
     }
     used = _used_outputs(study)
     outputs = {name: _output_values(table, results[name], name in used) for name in results}
+    # An export gives a lone output no column of its own where it equals the run's value.
+    lone = table.values("value") if exported and "value" in table.columns else []
     has_seeds = "seed" in table.columns and "seed" not in inputs.values()
     seeds = table.checked("seed", numeric=True) if has_seeds else [None] * len(table.lines)
     runs = []
     for row, seed in enumerate(seeds):
         given = {name: cells[row] for name, cells in outputs.items() if cells[row] is not None}
+        if not given and lone and lone[row] is not None:
+            given = {"value": lone[row]}
         state = table.columns["state"][row].lower() if exported else "done"
         if state == "failed" or (state == "done" and given):
             point = {name: cells[row] for name, cells in params.items()}
@@ -89,7 +93,7 @@ def _exported_roles(table: Table) -> tuple[dict[str, str], dict[str, str]]:
     inputs = {_unescaped(h).removeprefix("param."): h for h in headings[2:seed]}
     others = [heading for heading in headings[seed:] if heading not in _BOOKKEEPING]
     results = {_unescaped(heading).removeprefix("output."): heading for heading in others}
-    return inputs, results or {name: name for name in headings if name == "value"}
+    return inputs, results
 
 
 def _own_roles(table: Table, known: dict[str, set[str]]) -> tuple[dict[str, str], dict[str, str]]:

@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 import simseek
-from simseek.cli import managing, operating, starting, tokens
+from simseek.cli import check, init, managing, operating, starting, tokens
 from simseek_core.errors import SimseekError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (starting.run, starting.submit):
+for command in (init.init, check.check, starting.run, starting.submit):
     app.command(rich_help_panel="Start a study")(command)
 app.command("list", rich_help_panel="Manage studies")(managing.list_studies)
 for manage in (managing.status, managing.pause, managing.resume, managing.cancel, managing.export):

@@ -190,7 +190,7 @@ def test_a_program_s_table_needs_no_header():
 
 def test_tables_past_the_limits_are_refused(monkeypatch):
     monkeypatch.setattr(limits, "TABLE_CELLS", 100)
-    with pytest.raises(StudyError, match="t.csv: has more than 100 cells"):
+    with pytest.raises(StudyError, match=r"t\.csv: has more than 100 cells"):
         read("x,y\n" + "1,2\n" * 60)
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:

@@ -68,6 +68,10 @@ class CommandSimulator(Simulator):
         except OSError as error:
             raise RunError(f"Cannot use the run's folder: {error}") from None
 
+    def after_timeout(self, scratch: Path) -> str:
+        kept = [run_folder.keep(run, self.folder, {}) for run in scratch.glob("run-*")]
+        return "".join(f"\nThe run's folder is kept: {path}" for path in kept if path)
+
     def extremes(self, study: Study) -> dict[str, list[Value]]:
         """Values that each placeholder must be able to take, from the lowest to the highest."""
         return {"here": [str(self.folder)], **extremes(study)}

@@ -7,6 +7,7 @@ import selectors
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,8 @@ from simseek_worker.simulators.command.transcript import Transcript
 
 _CHUNK_BYTES = 2**16
 _POLL_SECONDS = 0.05
+# Past this much output, only samples are passed on.
+_FLOOD_BYTES = 2**20
 # Enough to empty the largest pipe that Linux allows.
 _LAST_READS = 2**20 // _CHUNK_BYTES + 1
 _SET_SUBREAPER, _GET_SUBREAPER = 36, 37
@@ -24,6 +27,20 @@ _ADVICE = {
     errno.ENOEXEC: "Give it a #! line, or put its interpreter first in the command.",
     errno.ENOENT: "If it is a script, check its #! line, and that it has Unix line ends.",
 }
+
+
+class _Echo:
+    """Passes output on to standard error, where the worker keeps its end in case of a timeout."""
+
+    def __init__(self) -> None:
+        self._bytes, self._written_at = 0, 0.0
+
+    def add(self, chunk: bytes) -> None:
+        self._bytes += len(chunk)
+        if self._bytes < _FLOOD_BYTES or time.monotonic() > self._written_at + _POLL_SECONDS:
+            self._written_at = time.monotonic()
+            with suppress(OSError):
+                os.write(2, chunk)
 
 
 def execute(command: list[str], folder: Path, out: Transcript, errors: Transcript) -> int:
@@ -58,10 +75,11 @@ def _start(command: list[str], folder: Path) -> subprocess.Popen[bytes]:
 
 
 def _follow(program: subprocess.Popen[bytes], out: Transcript, errors: Transcript) -> None:
+    echo = _Echo()
     with selectors.DefaultSelector() as pipes:
         for pipe, transcript in ((program.stdout, out), (program.stderr, errors)):
             assert pipe
-            pipes.register(pipe, selectors.EVENT_READ, transcript)
+            pipes.register(pipe, selectors.EVENT_READ, (transcript, echo))
         # A background child may hold the pipes open, so their end is not waited for.
         while pipes.get_map() and program.poll() is None:
             _read(pipes, _POLL_SECONDS)
@@ -72,7 +90,8 @@ def _follow(program: subprocess.Popen[bytes], out: Transcript, errors: Transcrip
 def _read(pipes: selectors.BaseSelector, patience: float) -> None:
     for key, _ in pipes.select(patience):
         if chunk := os.read(key.fd, _CHUNK_BYTES):
-            key.data.add(chunk)
+            for listener in key.data:
+                listener.add(chunk)
         else:
             pipes.unregister(key.fd)
 

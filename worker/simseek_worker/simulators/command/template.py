@@ -107,6 +107,11 @@ class Template:
     def fill(self, values: Mapping[str, Value]) -> str:
         return "".join(p if isinstance(p, str) else p.fill(values) for p in self._pieces)
 
+    def filled_lines(self, values: Mapping[str, Value]) -> list[tuple[int, str]]:
+        """The lines that hold a placeholder, with their numbers."""
+        lines = enumerate(re.split(r"\r\n?|\n", self.text.lstrip("\ufeff")), 1)
+        return [(n, Template(line, self.shown).fill(values)) for n, line in lines if "{{" in line]
+
     def encoded(self, values: Mapping[str, Value]) -> bytes:
         try:
             return self.fill(values).encode(self.encoding or "utf-8", "surrogateescape")
