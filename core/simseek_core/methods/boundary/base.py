@@ -57,6 +57,9 @@ class Explorer(Saved, ABC):
         `width` points can be out at once, and `pending` has a row for each run that is out.
         """
 
+    def digest(self) -> None:
+        """Called after each result of a planned run: a chance to do work that is due."""
+
     @abstractmethod
     def surface(self) -> Surface:
         """What the runs show; there is at least one. Calling this never changes a later plan."""

@@ -17,10 +17,10 @@ _EXPLAINED = 1e-7
 
 @dataclass(eq=False)
 class Kernel(Saved):
-    """The prior of the latent function: a plane, plus a Matérn-5/2 process."""
+    """The prior of the latent function: a trend (a plane and a bowl), plus a Matérn-5/2 process."""
 
     logs: Vector
-    """The logarithms of the process's amplitude, of the plane's, and of a length for each axis."""
+    """The logarithms of the amplitudes of process, plane and bowl, then of each axis's length."""
 
     @property
     def amplitude(self) -> float:
@@ -28,7 +28,7 @@ class Kernel(Saved):
 
     def stretched(self, points: Vector) -> Vector:
         """Coordinates in which the correlation at distance s is (1 + s + s²/3) exp(-s)."""
-        return (points - 0.5) * (5**0.5 * np.exp(-self.logs[2:]))
+        return (points - 0.5) * (5**0.5 * np.exp(-self.logs[3:]))
 
     def distances(self, rows: Vector, columns: Vector) -> Vector:
         squares = squared_distances(self.stretched(rows), self.stretched(columns))
@@ -39,9 +39,11 @@ class Kernel(Saved):
             [_matern(self.distances(piece, columns)) for piece in pieces(rows, len(columns))]
         )
 
-    def plane(self, points: Vector) -> Vector:
-        scale: float = np.exp(self.logs[1])
-        return scale * np.column_stack([np.ones(len(points)), points - 0.5])
+    def trend(self, points: Vector) -> Vector:
+        """Features: a constant, a slope for each axis, then a curvature for each."""
+        plane, bowl = np.exp(self.logs[1:3])
+        offsets, constant = points - 0.5, np.full(len(points), plane)
+        return np.column_stack([constant, plane * offsets, bowl * (offsets**2 - 1 / 12)])
 
 
 def _matern(s: Vector) -> Vector:
@@ -57,7 +59,7 @@ def _matern(s: Vector) -> Vector:
 class Basis(Saved):
     """Features whose weights are independent standard normals under the prior.
 
-    The first are the process as seen through the anchors (inducing points); the rest are the plane.
+    The first are the process as seen through the anchors (inducing points); the rest are the trend.
     """
 
     kernel: Kernel
@@ -65,7 +67,7 @@ class Basis(Saved):
 
     @property
     def size(self) -> int:
-        return len(self.anchors) + self.anchors.shape[1] + 1
+        return len(self.anchors) + 2 * self.anchors.shape[1] + 1
 
     @cached_property
     def whitener(self) -> Vector:
@@ -75,15 +77,15 @@ class Basis(Saved):
     def features(self, points: Vector) -> Vector:
         seen = self.kernel.correlation(points, self.anchors)
         return np.hstack(
-            [seen @ (self.kernel.amplitude * self.whitener), self.kernel.plane(points)]
+            [seen @ (self.kernel.amplitude * self.whitener), self.kernel.trend(points)]
         )
 
     def combine(self, points: Vector, weights: Vector) -> Vector:
         """`features(points) @ weights`, without the cost of the features."""
-        seen, plane = np.split(weights, [len(self.anchors)])
+        seen, trend = np.split(weights, [len(self.anchors)])
         heights = self.kernel.amplitude * (self.whitener @ seen)
         process = self.kernel.correlation(points, self.anchors) @ heights
-        return process + self.kernel.plane(points) @ plane
+        return process + self.kernel.trend(points) @ trend
 
     def unseen(self, features: Vector) -> Vector:
         """The prior variance that the anchors leave out at each point."""

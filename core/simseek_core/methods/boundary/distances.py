@@ -6,7 +6,7 @@ import numpy as np
 
 from simseek_core.series import Vector
 
-_CELLS = 100_000
+_CELLS = 30_000
 
 
 def squared_distances(rows: Vector, columns: Vector) -> Vector:

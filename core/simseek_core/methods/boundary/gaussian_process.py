@@ -8,25 +8,26 @@ import numpy as np
 from scipy.special import ndtri
 
 from simseek_core.methods.boundary.base import Explorer, resample
-from simseek_core.methods.boundary.basis import Basis, choose_anchors
+from simseek_core.methods.boundary.basis import Basis, Kernel, choose_anchors
 from simseek_core.methods.boundary.distances import evenly
 from simseek_core.methods.boundary.joint_batch import JointBatch, expecting
 from simseek_core.methods.boundary.probit import Posterior, ProbitSurface
 from simseek_core.methods.boundary.run_table import FailureMap
-from simseek_core.methods.boundary.tuning import prior_kernel, tuned
+from simseek_core.methods.boundary.tuning import Tuner, evidence_slope
 from simseek_core.series import Vector
 
 # A batch is a quarter of the points so far, within these limits, unless more runs are wanted.
 _SMALLEST_BATCH, _USUAL_BATCH, _LARGEST_BATCH = 8, 50, 250
 _FIRST_POINTS_PER_AXIS, _MOST_FIRST_POINTS = 15, 50
 # Between refits, new runs only add to the posterior. That keeps the cost of a run flat.
-_REFIT_GROWTH, _TUNE_GROWTH = 1.12, 1.3
-_TUNING_RUNS = 2500
-_ANCHORS_PER_AXIS, _MOST_ANCHORS = 50, 200
+_REFIT_GROWTH, _FEWEST_BETWEEN_REFITS = 1.2, 15
+_TUNING_RUNS, _MOST_TUNING_STEPS = 2500, 10
+_ANCHORS_PER_AXIS, _MOST_ANCHORS = 40, 200
 _ANCHOR_FLOOR = 0.05  # the weight of a run that says little, against about 0.6 on the boundary
 _POOL, _TESTS, _STRAYS = 1500, 200, 50
 _INTEREST_WIDTH = 1.5  # test points lie about this many standard deviations from the boundary
 _JITTER = 0.05
+_METROPOLIS_STEPS = 6
 # This share of each batch is spread evenly, to find islands that the model does not expect.
 _SPREAD_PER_AXIS, _MOST_SPREAD = 0.04, 0.1
 
@@ -45,13 +46,13 @@ class GaussianProcess(Explorer):
     )
 
     posterior: Posterior | None = None
-    """As of the latest plan."""
+    """As of the latest plan or refit."""
+    tuner: Tuner | None = None
     refitted_at: int = 0
-    tuned_at: int = 0
 
     def surface(self) -> ProbitSurface:
         # A copy does the work, so that the plans do not depend on when anyone looked.
-        return ProbitSurface(replace(self)._catch_up(patience=_TUNE_GROWTH), self.level)
+        return ProbitSurface(replace(self)._caught_up(), self.level)
 
     def plan(self, wanted: int, width: int, pending: Vector) -> Vector:
         points = self.runs.count // self.replications
@@ -63,47 +64,54 @@ class GaussianProcess(Explorer):
         size = min(max(size, wanted), _LARGEST_BATCH)
         share = min(_SPREAD_PER_AXIS * self.region.size, _MOST_SPREAD)
         spread = int(size * share + self.rng.random())
-        guided = self._guided(expecting(self._catch_up(), pending), size - spread)
+        guided = self._guided(expecting(self._caught_up(), pending), size - spread)
         return np.vstack([guided, self.region.draw(spread, self.rng)])
 
-    def _catch_up(self, patience: float = 1.0) -> Posterior:
-        """Bring the posterior up to date. With more `patience`, dear work is put off for longer."""
-        runs, old = self.runs, self.posterior
-        if old is None or runs.count >= patience * _TUNE_GROWTH * self.tuned_at:
-            self.posterior = self._retuned()
-            self.tuned_at = self.refitted_at = runs.count
-        elif runs.count >= patience * _REFIT_GROWTH * self.refitted_at:
-            self.posterior = Posterior.prior(old.basis).including(
-                runs.points, runs.outcomes, old.sites
-            )
-            self.refitted_at = runs.count
-        else:
-            self.posterior = self._extended(old)
+    def digest(self) -> None:
+        if self._refit_is_due:
+            self._refit()
+
+    @property
+    def _refit_is_due(self) -> bool:
+        due = max(_REFIT_GROWTH * self.refitted_at, self.refitted_at + _FEWEST_BETWEEN_REFITS)
+        return self.runs.count >= due
+
+    def _caught_up(self) -> Posterior:
+        if self.posterior is None or self._refit_is_due:
+            return self._refit()
+        self.posterior = self._extended(self.posterior)
         return self.posterior
 
     def _extended(self, old: Posterior) -> Posterior:
         new = slice(len(old.sites), None)
         return old.including(self.runs.points[new], self.runs.outcomes[new], old.sites[:0])
 
-    def _retuned(self) -> Posterior:
+    def _refit(self) -> Posterior:
         """Tune the kernel and choose new anchors on a sample of the runs, then fit them all."""
-        runs, prior = self.runs, prior_kernel(self.region.size, self.noisy)
-        sample = evenly(runs.count, _TUNING_RUNS)
+        runs, sample = self.runs, evenly(self.runs.count, _TUNING_RUNS)
         points, outcomes = runs.points[sample], runs.outcomes[sample]
-        if self.posterior and runs.count < 3 * len(self.posterior.sites):
-            old = self._extended(self.posterior)
-            basis = self._anchored(old.basis.kernel, points, old.sites[sample])
-            basis = Basis(tuned(basis, prior, points, old.sites[sample]), basis.anchors)
-            return Posterior.prior(basis).including(runs.points, runs.outcomes, old.sites)
-        kernel, sites = prior, np.zeros((len(points), 2))
-        for _ in range(max(1, round(math.log(len(points) / 50, 3)))):
-            basis = self._anchored(kernel, points, sites)
-            sites = Posterior.prior(basis).including(points, outcomes, sites).sites
-            kernel = tuned(basis, prior, points, sites)
-        start = Posterior.prior(self._anchored(kernel, points, sites))
-        return start.including(runs.points, runs.outcomes, sites[:0])
+        tuner = self.tuner or Tuner.begin(self.region.size, self.noisy)
+        if self.posterior:
+            basis, guesses = self.posterior.basis, self._extended(self.posterior).sites
+            sites = guesses[sample]
+        else:
+            guesses, sites = np.zeros((0, 2)), np.zeros((len(points), 2))
+            basis = self._anchored(tuner.kernel, points, sites)
+        for turn in range(self._tuning_steps()):
+            if turn or not self.posterior:
+                sites = Posterior.prior(basis).including(points, outcomes, sites).sites
+            tuner = tuner.stepped(evidence_slope(basis, points, sites))
+            basis = self._anchored(tuner.kernel, points, sites)
+        self.tuner, self.refitted_at = tuner, runs.count
+        self.posterior = Posterior.prior(basis).including(runs.points, runs.outcomes, guesses)
+        return self.posterior
 
-    def _anchored(self, kernel, points: Vector, sites: Vector) -> Basis:
+    def _tuning_steps(self) -> int:
+        """One, unless a warm start has skipped the refits that would have led here."""
+        growth = self.runs.count / max(self.refitted_at, _FEWEST_BETWEEN_REFITS)
+        return min(max(int(math.log(growth, _REFIT_GROWTH) / 2), 1), _MOST_TUNING_STEPS)
+
+    def _anchored(self, kernel: Kernel, points: Vector, sites: Vector) -> Basis:
         most = min(_ANCHORS_PER_AXIS * self.region.size, _MOST_ANCHORS)
         return Basis(kernel, choose_anchors(kernel, points, sites[:, 0] + _ANCHOR_FLOOR, most))
 
@@ -127,12 +135,9 @@ class GaussianProcess(Explorer):
         drawn = resample(weights, _TESTS, self.rng)
         tests, weights = pool[drawn], weights[drawn]
         # Few points of the pool fall in a thin band. Metropolis steps spread their copies along it.
-        for _ in range(_STEPS if len(set(drawn)) < _TESTS / 2 else 0):
+        for _ in range(_METROPOLIS_STEPS if len(set(drawn)) < _TESTS / 2 else 0):
             moved = self.region.nudge(tests, 10 ** self.rng.uniform(-4, -1, (_TESTS, 1)), self.rng)
             theirs = interest(moved)
             better = theirs - weights > -self.rng.exponential(size=_TESTS)
             tests[better], weights[better] = moved[better], theirs[better]
         return tests
-
-
-_STEPS = 6

@@ -1,7 +1,7 @@
 """The finished runs of a boundary study, and where runs fail."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class RunTable(Saved):
     answered: Rows
     """A point and then 1 for yes or 0 for no."""
     failed: Rows
-    yes: int = field(default=0)
+    yes: int = 0
 
     @classmethod
     def empty(cls, size: int) -> "RunTable":

@@ -1,83 +1,77 @@
 """Learns the amplitudes and lengths of the Gaussian process from the runs."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
-from scipy.optimize import minimize
 
 from simseek_core.methods.boundary.basis import Basis, Kernel
 from simseek_core.methods.boundary.probit import Posterior
+from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
-# Medians of the log-normal priors, and their standard deviations in logs. A chance that goes from
-# nearly 0 to nearly 1 across the bounds is a change of about 4 in the latent function.
-_AMPLITUDE, _AMPLITUDE_SPREAD = 1.5, 0.75
-_PLANE, _PLANE_SPREAD = 2.0, 0.75
-_LENGTH_PER_DIAGONAL, _LENGTH_SPREAD = 0.25, 0.5
+# Medians of the log-normal priors for process, plane and bowl, and their spreads in logs. A chance
+# that goes from nearly 0 to nearly 1 across the bounds is a change of about 4 in the latent function.
+_AMPLITUDES, _AMPLITUDE_SPREADS = (1.5, 2.0, 4.0), (0.75, 0.75, 1.0)
+_LENGTH_PER_DIAGONAL, _LENGTH_SPREAD = 0.35, 0.7
 # With no noise the chance jumps from 0 to 1, which takes a far steeper latent function.
 _STEEPER_WITHOUT_NOISE = 10.0
-# The sites hold only near the kernel that they were made with, so each tuning goes a short way.
-_FARTHEST_MOVE = 0.7
-_EVALUATIONS = 4
-_LARGEST_AMPLITUDE = 1e4  # beyond this, rounding errors swamp the variances
-TRACE = 0.0
+# The sites hold only near the kernel that they were made with, so steps (in logs) are short.
+_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.25, 0.06, 0.5
+_LONGER, _SHORTER = 1.3, 0.5
+_LARGEST = 1e4  # beyond this amplitude, rounding errors swamp the variances
 
 
-def prior_kernel(size: int, noisy: bool) -> Kernel:
-    steeper = 1.0 if noisy else _STEEPER_WITHOUT_NOISE
-    lengths = [_LENGTH_PER_DIAGONAL * size**0.5] * size
-    return Kernel(np.log([_AMPLITUDE * steeper, _PLANE * steeper, *lengths]))
+@dataclass(eq=False)
+class Tuner(Saved):
+    """Climbs towards the most probable kernel, one gradient at a time, so that no step is dear.
+
+    Each coordinate's step grows while its slope keeps its sign, as in Rprop.
+    """
+
+    kernel: Kernel
+    prior: Vector
+    steps: Vector
+    """The latest, with their signs."""
+
+    @classmethod
+    def begin(cls, size: int, noisy: bool) -> "Tuner":
+        amplitudes = np.array(_AMPLITUDES) * (1.0 if noisy else _STEEPER_WITHOUT_NOISE)
+        logs = np.log([*amplitudes, *[_LENGTH_PER_DIAGONAL * size**0.5] * size])
+        return cls(Kernel(logs), logs.copy(), np.zeros(len(logs)))
+
+    def stepped(self, evidence_slope: Vector) -> "Tuner":
+        spreads = np.full(len(self.prior), _LENGTH_SPREAD)
+        spreads[: len(_AMPLITUDE_SPREADS)] = _AMPLITUDE_SPREADS
+        # Newton's step, were the prior the only curvature: never too short.
+        newton = evidence_slope * spreads**2 + self.prior - self.kernel.logs
+        lengths = np.abs(self.steps) * np.where(newton * self.steps > 0, _LONGER, _SHORTER)
+        lengths = np.clip(np.where(self.steps, lengths, _FIRST_STEP), _SHORTEST_STEP, _LONGEST_STEP)
+        steps = np.clip(newton, -lengths, lengths)
+        logs = np.minimum(self.kernel.logs + steps, np.log(_LARGEST))
+        return replace(self, kernel=Kernel(logs), steps=steps)
 
 
-def tuned(basis: Basis, prior: Kernel, points: Vector, sites: Vector) -> Kernel:
-    """A kernel that makes the runs' sites more likely than the basis's own does."""
-    spread = np.array([_AMPLITUDE_SPREAD, _PLANE_SPREAD] + [_LENGTH_SPREAD] * points.shape[1])
-    # L-BFGS begins with a step of length 1, which should be a modest one.
-    unit, start = _FARTHEST_MOVE / 2, basis.kernel.logs
+def evidence_slope(basis: Basis, points: Vector, sites: Vector) -> Vector:
+    """The gradient, in the kernel's logs, of the log probability of the runs' sites.
 
-    unseen = basis.unseen(basis.features(points))
-
-    def loss(move: Vector) -> tuple[float, Vector]:
-        logs = start + unit * move
-        value, slope = log_evidence(Basis(Kernel(logs), basis.anchors), points, sites, unseen)
-        surprise = (logs - prior.logs) / spread
-        return surprise @ surprise / 2 - value, unit * (surprise / spread - slope)
-
-    found = minimize(
-        loss,
-        np.zeros(len(start)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-2, 2)] * len(start),
-        options={"maxfun": _EVALUATIONS, "maxls": 3, "gtol": 0.1},
-    )
-    return Kernel(np.minimum(start + unit * found.x, np.log(_LARGEST_AMPLITUDE)))
-
-
-def log_evidence(
-    basis: Basis, points: Vector, sites: Vector, unseen: Vector
-) -> tuple[float, Vector]:
-    """How likely the kernel makes the sites, up to a constant, and the gradient in its logs.
-
-    The sites hold the variance that was `unseen` when they were made. This basis's takes its place.
+    Variance that the anchors do not see counts as noise, and is also charged for as in Titsias
+    (2009): without the charge, lengths shrink until the process is mostly noise.
     """
     features, count = basis.features(points), len(basis.anchors)
-    extra = basis.unseen(features) - unseen
-    kept = 1 / np.maximum(1 + sites[:, 0] * extra, 1e-6)
-    precision, pull = sites.T * kept
-    posterior = Posterior.prior(basis).with_sites(features, sites * kept[:, None])
-    weights, root = posterior.weights, posterior.root
-    value = np.log(np.diag(root)).sum() + posterior.pull @ weights / 2
-    value += np.sum(np.log(kept) + sites[:, 1] * pull * extra) / 2
-    misfit, spread = pull - precision * (features @ weights), features @ (root @ root.T)
-    by_unseen = misfit**2 - precision + precision**2 * np.einsum("ij,ij->i", spread, features)
-    if TRACE:
-        value -= TRACE * sites[:, 0] @ extra / 2
-        by_unseen -= TRACE * sites[:, 0]
-    slope = np.outer(misfit, weights) - precision[:, None] * spread
+    posterior = Posterior.prior(basis).with_sites(features, sites)
+    precision, pull = sites.T
+    misfit = pull - precision * (features @ posterior.weights)
+    slope = features @ (posterior.root @ posterior.root.T)
+    variance = np.einsum("ij,ij->i", slope, features)
+    by_unseen = misfit**2 + precision**2 * variance - 2 * precision
+    slope *= -precision[:, None]
+    slope += np.outer(misfit, posterior.weights)
     slope[:, :count] -= by_unseen[:, None] * features[:, :count]
     by_feature = np.einsum("ij,ij->j", slope, features)
-    amplitude = by_feature[:count].sum() + basis.kernel.amplitude**2 * by_unseen.sum()
+    process, plane, bowl = np.split(by_feature, [count, count + points.shape[1] + 1])
+    amplitude = process.sum() + basis.kernel.amplitude**2 * by_unseen.sum()
     lengths = _length_slopes(basis, points, features[:, :count], slope[:, :count])
-    return value, np.array([amplitude, by_feature[count:].sum(), *lengths])
+    return np.array([amplitude, plane.sum(), bowl.sum(), *lengths])
 
 
 def _length_slopes(basis: Basis, points: Vector, seen: Vector, slope: Vector) -> Vector:

@@ -160,6 +160,7 @@ class BoundaryQuestion(Question):
 
     def observe(self, key: int, finding: Finding | None) -> None:
         self._record(self.pending.pop(key), finding)
+        self.method.digest()
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
         if seed is not None:
