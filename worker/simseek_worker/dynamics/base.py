@@ -67,6 +67,14 @@ class Model(ABC):
         """`time` and each variable's series, with these constants and start values."""
 
 
+def circular(loop: list[str]) -> ModelError:
+    names = " -> ".join(f"[{name}]" for name in loop[:20])
+    return ModelError(
+        f"the equations are circular: {names}. Break the loop with a stock, or with a delay that "
+        "has a start value"
+    )
+
+
 def most_rows(names: list[str]) -> int:
     """How many times the series of these variables, and `time`, can hold within the size limit."""
     spare = limits.OUTPUT_BYTES - sum(12 * len(name) + 16 for name in [*names, "time"])

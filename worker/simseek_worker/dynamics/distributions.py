@@ -27,7 +27,8 @@ def _lognormal_pdf(x: float, *shape: float) -> float:
 
 
 def _t_pdf(x: float, n: float) -> float:
-    return math.exp(-(n + 1) / 2 * math.log1p(x * x / n) - _special("betaln", 0.5, n / 2)) / n**0.5
+    fall = (n + 1) / 2 * math.log1p(x * x / n)
+    return math.exp(-fall - _special("betaln", 0.5, n / 2)) / math.sqrt(n)
 
 
 def _f_pdf(x: float, m: float, n: float) -> float:

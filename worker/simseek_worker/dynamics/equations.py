@@ -195,7 +195,8 @@ class Translator:
 
     def _block(self, node: Node) -> str:
         """The value of the last line, or of the first Return that is reached."""
-        lines, steps = parts(node), []
+        lines = parts(node)
+        steps: list[str] = []
         with self._within(dict(self._scope)):
             for index, line in enumerate(lines):
                 rest = lines[index + 1 :]

@@ -4,7 +4,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from operator import attrgetter
 
-from simseek_worker.dynamics.base import ModelError
+from simseek_worker.dynamics.base import circular
 from simseek_worker.dynamics.calls import Formula
 from simseek_worker.dynamics.diagram import Element
 
@@ -66,10 +66,6 @@ def _sort(needs: Graph, wants: Graph) -> list[Element]:
             loop: list[Element] = error.args[1]
         optional = [(first, then) for first, then in pairwise(loop) if first not in needs[then]]
         if not optional:
-            names = " -> ".join(f"[{element.name}]" for element in loop[:20])
-            raise ModelError(
-                f"the equations are circular: {names}. Break the loop with a stock, or with a "
-                "delay that has a start value"
-            )
+            raise circular([element.name for element in loop])
         for first, then in optional:
             graph[then].remove(first)

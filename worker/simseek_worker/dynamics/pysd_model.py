@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from graphlib import CycleError, TopologicalSorter
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,6 +22,7 @@ from simseek_worker.dynamics.base import (
     ModelError,
     Series,
     Variable,
+    circular,
     most_rows,
 )
 from simseek_worker.dynamics.pysd_translation import MAIN_MODULE, translate
@@ -36,6 +38,10 @@ class PySDModel(Model):
         with _reporting(ModelError, "PySD cannot load it"):
             self._modules, self.data_files = translate(path)
             model = self._load()
+            _refuse_loops(model)
+            # The model's own values may divide by zero where the study's do not.
+            with suppress(ArithmeticError):
+                model.initialize()
             time = model.time
             start = float(time.initial_time())
             step = step or float(time.time_step())
@@ -55,14 +61,15 @@ class PySDModel(Model):
         return self._variables
 
     def run(self, values: dict[str, float], seed: int) -> Series:
-        constants, starts = {}, {}
+        constants: dict[str, float] = {}
+        starts: dict[str, float] = {}
         for name, value in values.items():
             row = self._by_name[name]
             (starts if _is_stock(row) else constants)[row["Py Name"]] = value
         with _reporting(RunError, "The model failed"):
             # PySD draws from numpy's global generator, and keeps parameters from run to run.
             np.random.seed(seed)
-            table = self._load(initialize=False).run(
+            table = self._load().run(
                 params=constants,
                 initial_condition=(self.clock.start, starts) if starts else "original",
                 return_columns=[row["Real Name"] for row in self._described],
@@ -72,11 +79,11 @@ class PySDModel(Model):
             )
         return self._series(table)
 
-    def _load(self, initialize: bool = True) -> Any:
+    def _load(self) -> Any:
         with TemporaryDirectory(prefix="simseek-model-") as folder:
             for name, code in self._modules.items():
                 Path(folder, name).write_bytes(code)
-            return pysd.load(Path(folder, MAIN_MODULE), initialize=initialize)
+            return pysd.load(Path(folder, MAIN_MODULE), initialize=False)
 
     def _saving_period(self, own: float) -> float:
         """The model's own, if it falls on the steps and on the end."""
@@ -90,10 +97,10 @@ class PySDModel(Model):
                 coordinates, _ = model.get_coords(row["Py Name"])
                 for cell in product(*coordinates.values()):
                     yield Variable(f"{name}[{','.join(cell)}]", "other")
-            elif _is_stock(row) or row["Type"] == "Constant":
-                value = float(getattr(model.components, row["Py Name"])())
-                kind: Any = "stock" if _is_stock(row) else "constant"
-                yield Variable(name, kind, value if math.isfinite(value) else None)
+            elif _is_stock(row):
+                yield Variable(name, "stock", _start_value(model, row))
+            elif row["Type"] in ("Constant", "Auxiliary") and _is_steady(model, row):
+                yield Variable(name, "constant", _start_value(model, row))
             else:
                 yield Variable(name, "other")
 
@@ -117,6 +124,28 @@ class PySDModel(Model):
 
 def _is_stock(row: dict[str, Any]) -> bool:
     return row.get("Subtype") == "Integ"
+
+
+def _is_steady(model: Any, row: dict[str, Any]) -> bool:
+    return bool(model.cache_type[row["Py Name"]] == "run")
+
+
+def _start_value(model: Any, row: dict[str, Any]) -> float | None:
+    # A stock that could not be initialised raises AttributeError.
+    with suppress(ArithmeticError, AttributeError):
+        value = float(getattr(model.components, row["Py Name"])())
+        return value if math.isfinite(value) else None
+    return None
+
+
+def _refuse_loops(model: Any) -> None:
+    """PySD would find out only in a run, by exhausting the stack."""
+    names = {python: name for name, python in model.namespace.items()}
+    needs = model.dependencies
+    try:
+        TopologicalSorter({key: names.keys() & needs.get(key, {}) for key in names}).prepare()
+    except CycleError as error:
+        raise circular([names[key] for key in error.args[1]]) from None
 
 
 def _unquoted(name: str) -> str:
