@@ -12,6 +12,7 @@ from simseek_core.errors import StudyError
 from simseek_core.outputs import Params, Value, match_name
 from simseek_core.study import Goal, Parameter, Study, validate
 from simseek_worker.tables import Table, read_table
+from simseek_worker.tables.numbers import is_number
 
 
 def inline_tables(document: dict[str, Any], folder: Path) -> tuple[Study, dict[str, Table]]:
@@ -58,7 +59,8 @@ def _data(table: Table, goal: Goal) -> dict[str, Any]:
         try:
             values = table.values(name)
         except StudyError:
-            if not goal.match or match_name(name, named):
+            is_numeric = 2 * sum(map(is_number, cells)) > sum(map(bool, cells))
+            if match_name(name, named) or (is_numeric and not goal.match):
                 raise
             continue
         data[name] = [

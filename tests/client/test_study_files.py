@@ -104,6 +104,7 @@ def test_a_bad_cell_is_refused_only_where_the_study_may_use_it(saved):
     path = saved("day,bed,other\n1,3,1\n2,8,8O4\n3,9,2\n")
     with pytest.raises(StudyError, match=r"t\.csv, line 3, column 'other': '8O4'"):
         fit(path, along="day")
+    assert fit(saved("y,note,note\n1,a,b\n", "u.csv")).data == {"y": [1]}
     assert fit(path, along="day", match={"bed": "ill"}).observations("bed") == [3, 8, 9]
 
 

@@ -93,6 +93,7 @@ def test_every_way_of_saving_a_table_gives_the_same_numbers(form, expected):
         ("y\n1,5\n2,25\n", {"y": [1.5, 2.25]}),
         ("x y\n1 109\n2 149\n", {"x": [1, 2], "y": [109, 149]}),
         ("y\n1 109\n2 149\n", {"y": [1109, 2149]}),
+        ("day  in bed\n  1       3\n", {"day": [1], "in bed": [3]}),
         ("Title\ny\n1\n", {"y": [1]}),
         ("x,y\n1,500\n2,250\n", {"x": [1, 2], "y": [500, 250]}),
         ('x,y\n1,"1,500"\n', {"x": [1], "y": [1500]}),
@@ -154,6 +155,7 @@ def test_headings_take_the_spelling_that_the_study_uses():
         ("x,y\n1,1,5\n2,2,5\n", "line 2: has 3 cells but the table has 2 columns"),
         ("x y z\n1 2 3\n4 5\n6 7 8\n", "line 3: has 2 cells"),
         ('x,n\n1,"open\n2,b\n', "line 2: opens a quote"),
+        ("x y\n5 2 3\n7 4 5\n", "line 2: has 3 cells"),
         ("x,y,y\n1,2,3\n", "several columns called 'y'"),
         ("1,2\n3,4\n", "line 1: add the columns' names"),
         ("x,y\n", "needs a header"),
@@ -182,6 +184,7 @@ def test_a_workbook_s_dates_are_read():
 
 
 def test_a_program_s_table_needs_no_header():
+    assert read("0 -inf\n1 2\n", by_program=True)["column2"] == [float("-inf"), 2]
     assert read(" 0.0  1.5\n 1.0 -2.5\n", by_program=True) == {
         "column1": [0, 1],
         "column2": [1.5, -2.5],

@@ -12,14 +12,14 @@ from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_core.study.goal import Reading
 from simseek_worker.tables.layout import Layout
-from simseek_worker.tables.rows import ONE_COLUMN, SPACES, Row, fold, split
+from simseek_worker.tables.rows import ONE_COLUMN, SPACED, Row, fold, is_value, split
 from simseek_worker.tables.table import Table
 from simseek_worker.tables.text import decode, read_bytes
 from simseek_worker.tables.workbook import is_workbook, read_sheet
 
 __all__ = ["Table", "parse_table", "read_table"]
 
-_SEPARATED_BY = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
+_SEPARATED_BY = {",": "commas", ";": "semicolons", "\t": "tabs"} | dict.fromkeys(SPACED, "spaces")
 _INDEX_HEADING = re.compile(r"(Unnamed: \d+)?")
 
 
@@ -54,7 +54,7 @@ def parse_table(
         form = f"{encoding} text, {'one column' if separator == ONE_COLUMN else kind}"
     if not rows:
         raise StudyError(shown, "is empty")
-    header, body = Layout(rows, separator == SPACES).divide(folded)
+    header, body = Layout(rows, separator in SPACED).divide(folded)
     if not body or (header is None and len(rows) == 1 and not by_program):
         raise StudyError(shown, "needs a header with the columns' names, and rows below it")
     if header is None and not by_program:
@@ -72,8 +72,7 @@ def _headings(header: Row, body: list[Row], separator: str, expected: Collection
     spellings = {fold(name): name for name in expected}
     if fold(names[0]) not in spellings:
         names[0] = names[0].lstrip("# ")
-    # R, and pandas when it prints, put nothing at all above the row names.
-    if separator in (SPACES, "\t") and all(row.reach == len(names) + 1 for row in body):
+    if separator in (*SPACED, "\t") and _has_row_names(body, len(names)):
         names.insert(0, "")
     present = set(names)
     spellings = {key: name for key, name in spellings.items() if name not in present}
@@ -81,15 +80,24 @@ def _headings(header: Row, body: list[Row], separator: str, expected: Collection
     return [name if name in exact else spellings.get(fold(name), name) for name in names]
 
 
+def _has_row_names(body: list[Row], headings: int) -> bool:
+    """R, and pandas when it prints, put nothing at all above a first column of names or counts."""
+    if any(row.reach != headings + 1 for row in body):
+        return False
+    labels = [row.cells[0] for row in body]
+    counts = [str(n) for n in range(len(body) + 1)]
+    return labels in (counts[1:], counts[:-1]) or not any(map(is_value, labels))
+
+
 def _check_widths(width: int, body: list[Row], separator: str, shown: str) -> None:
     if width * len(body) > limits.TABLE_CELLS:
         raise StudyError(shown, f"has more than {limits.TABLE_CELLS:,} cells, the limit")
     advice = {
-        SPACES: "write NA in empty cells, and put text with spaces in quotes",
+        **dict.fromkeys(SPACED, "write NA in empty cells, and put text with spaces in quotes"),
         ",": "put cells that hold a comma in quotes",
     }.get(separator, "give every column a name")
     for row in body if separator else ():
-        if len(row.cells) != width and (separator == SPACES or row.reach > width):
+        if len(row.cells) != width and (separator in SPACED or row.reach > width):
             message = f"has {row.reach} cells but the table has {width} columns; {advice}"
             raise StudyError(f"{shown}, line {row.line}", message)
 

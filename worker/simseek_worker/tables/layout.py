@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from simseek_worker.tables.numbers import is_missing, is_number, read_number
+from simseek_worker.tables.numbers import is_missing, is_number, program_number, read_number
 from simseek_worker.tables.rows import Row, is_value, names_found
 
 _SAMPLE_ROWS = 300
@@ -49,7 +49,9 @@ class Layout:
     def _is_data(self, row: Row) -> bool:
         cells = [cell for n in self._numeric if not is_missing(cell := _cell(row, n))]
         is_title = sum(map(bool, row.cells)) == 1 < len(self._filled)
-        return bool(cells) and all(map(is_value, cells)) and not is_title
+        # "inf" alone may be a heading, short for infected.
+        others = [cell for cell in cells if not is_value(cell)]
+        return len(others) < len(cells) and all(map(program_number, others)) and not is_title
 
     def _may_be_header(self, row: Row) -> bool:
         named = [n for n in self._filled if _cell(row, n)]

@@ -14,11 +14,17 @@ from simseek_core.errors import StudyError
 from simseek_worker.tables.numbers import is_missing, is_number
 
 SPACES = " "
+GAPS = "  "
+"""Two spaces or more, between cells that may hold single ones."""
+SPACED = (SPACES, GAPS)
 ONE_COLUMN = "\x1f"
 # Where two read a file equally well, the earlier one wins.
-_SEPARATORS = ("\t", ";", ",", "|", ONE_COLUMN, SPACES)
+_SEPARATORS = ("\t", ";", ",", "|", ONE_COLUMN, SPACES, GAPS)
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
-_WORD = re.compile(r'"([^"]*)"(?!\S)|([^ \t\r\n]+)')
+_WORD = {
+    SPACES: re.compile(r'"([^"]*)"(?!\S)|([^ \t\n]+)'),
+    GAPS: re.compile(r'"([^"]*)"(?!\S)|([^ \t\n]+(?: [^ \t\n]+)*)'),
+}
 _RULE = re.compile(r"[-=_+:]{3,}|```\w*")
 _PADDING = " \t\r\n\f\xa0\u202f\u3000\u200b\ufeff"
 _END = "\0"
@@ -85,8 +91,8 @@ def split(text: str, shown: str, expected: Collection[str]) -> tuple[list[Row], 
 def _cells(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     # An open quote swallows the rest of the file. The end mark makes that show.
     lines = chain(io.StringIO(text, newline=None), [_END])
-    if separator == SPACES:
-        yield from enumerate(map(_words, lines), 1)
+    if separator in SPACED:
+        yield from enumerate((_words(line, _WORD[separator]) for line in lines), 1)
         return
     csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -96,9 +102,9 @@ def _cells(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         start = reader.line_num + 1
 
 
-def _words(line: str) -> list[str]:
+def _words(line: str, word: re.Pattern[str]) -> list[str]:
     line = re.sub(r"^\s*[#%!]+\s*", "#", line)
-    return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    return [quoted or bare for quoted, bare in word.findall(line)]
 
 
 def _fitness(text: str, separator: str, shown: str, expected: Collection[str]) -> tuple[int, float]:
@@ -110,7 +116,7 @@ def _fitness(text: str, separator: str, shown: str, expected: Collection[str]) -
     if not body or (separator != ONE_COLUMN and all(len(row.cells) == 1 for row in body)):
         return -1, 0
     width = Counter(row.reach for row in body).most_common(1)[0][0]
-    widths = range(width, width + 1 if separator == SPACES else limits.TABLE_CELLS)
+    widths = range(width, width + 1 if separator in SPACED else limits.TABLE_CELLS)
     has_header = any(
         row.reach in widths and (len(row.cells) > 1 or separator == ONE_COLUMN)
         for row in _possible_headers(rows, body)
@@ -134,7 +140,7 @@ def _has_values(row: Row) -> bool:
 
 def _neatness(row: Row, separator: str, width: int) -> float:
     """1 for a row of numbers; 0 for one whose cells still hold separators."""
-    if separator == SPACES and len(row.cells) != width:
+    if separator in SPACED and len(row.cells) != width:
         return 0
     cells = [cell for cell in row.cells[:_SAMPLE_COLUMNS] if cell]
     return sum(map(_cell_neatness, cells)) / max(len(cells), 1)
