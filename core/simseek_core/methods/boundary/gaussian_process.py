@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import ndtri
 
 from simseek_core.methods.boundary.base import Explorer, resample
 from simseek_core.methods.boundary.basis import Basis, Kernel, choose_anchors

@@ -10,9 +10,9 @@ from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
 # Medians of the log-normal priors for process, plane and bowl, and their spreads in logs. A chance
-# that goes from nearly 0 to nearly 1 across the bounds is a change of about 4 in the latent function.
+# that goes from nearly 0 to nearly 1 is a change of about 4 in the latent function.
 _AMPLITUDES, _AMPLITUDE_SPREADS = (1.5, 2.0, 4.0), (0.75, 0.75, 1.0)
-_LENGTH_PER_DIAGONAL, _LENGTH_SPREAD = 0.35, 0.7
+_LENGTH_PER_DIAGONAL, _LENGTH_SPREAD = 0.3, 0.5
 # With no noise the chance jumps from 0 to 1, which takes a far steeper latent function.
 _STEEPER_WITHOUT_NOISE = 10.0
 # The sites hold only near the kernel that they were made with, so steps (in logs) are short.

@@ -68,9 +68,8 @@ def point_values(study: Study, points: Sequence[Mapping[str, Any]]) -> Vector:
     for (name, parameter), column in zip(study.free.items(), values.T, strict=True):
         low, high = parameter.lower, parameter.upper
         slack = _ROUNDING * high - _ROUNDING * low
-        inside = (column >= low - (_ROUNDING * low if parameter.log else slack)) & (
-            column <= high + slack
-        )
+        least = low - (_ROUNDING * low if parameter.log else slack)
+        inside = (column >= least) & (column <= high + slack)
         if not inside.all():
             number = int(np.argmin(inside))
             raise StudyError(

@@ -42,8 +42,8 @@ class BoundaryQuestion(Question):
     """Every run is one yes or no, replications included."""
 
     method: Explorer
-    queue: deque[tuple[Vector, int]] = field(default_factory=deque)
-    """Planned runs: a point in the unit cube, and which of its replications this is."""
+    queue: deque[Vector] = field(default_factory=deque)
+    """Planned points in the unit cube. The first leaves with its last replication."""
     pending: dict[int, Vector] = field(default_factory=dict)
     issued: int = 0
     batches: int = 0
@@ -102,7 +102,9 @@ class BoundaryQuestion(Question):
     def propose(self, count: int, budget: Budget) -> list[Request]:
         requests: list[Request] = []
         while len(requests) < count and (self.queue or self._plan(count - len(requests), budget)):
-            point, replication = self.queue.popleft()
+            point, replication = self.queue[0], self.issued % self.method.replications
+            if replication + 1 == self.method.replications:
+                self.queue.popleft()
             self.issued += 1
             self.pending[self.issued] = point
             params = account.params_at(self._space, self.method.region, point)
@@ -117,7 +119,7 @@ class BoundaryQuestion(Question):
         points = method.plan(-(-count // replications), -(-budget.width // replications), pending)
         if self._repeats_tell_nothing:
             points = self._unvisited(points)
-        self.queue.extend((point.copy(), turn) for point in points for turn in range(replications))
+        self.queue.extend(points)
         self.batches += bool(self.queue)
         self._forget_chart()
         if budget.stop.tolerance is not None:
@@ -180,8 +182,7 @@ class BoundaryQuestion(Question):
 
     def verdict(self, budget: Budget) -> str | None:
         tolerance = budget.stop.tolerance
-        may_be_met = tolerance is not None and self.misclassified <= tolerance
-        if may_be_met and self._chart.misclassified <= (tolerance or 0):
+        if tolerance and self.misclassified <= tolerance and self._chart.misclassified <= tolerance:
             return "tolerance"
         is_idle = not (self.queue or self.pending)
         return "iterations" if is_idle and self._batches_are_spent(budget.stop) else None
