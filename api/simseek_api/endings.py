@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simseek_api.store.studies import AnyRow
-from simseek_core.errors import RunError
+from simseek_core.errors import OutputsTooLargeError, RunError, StudyError
 from simseek_core.measure import Measure
 from simseek_core.outputs import clean_outputs, clean_text, outputs_as_json
 
@@ -31,6 +31,8 @@ def score(measure: Measure, given: Any, error: str | None) -> Scored:
         outputs = clean_outputs(given)
         text = outputs_as_json(outputs)
         return Scored(text, measure.value(outputs))
+    except OutputsTooLargeError as excess:  # a worker never sends these; a caller can send less
+        raise StudyError("outputs", str(excess)) from None
     except RunError as failure:
         return Scored(text, error=clean_text(str(failure)))
 

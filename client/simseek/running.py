@@ -3,10 +3,12 @@
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from simseek.continuing import take_up
 from simseek.display import Display
@@ -79,6 +81,12 @@ def _with_simulator(
     return study, offered
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """The methods' matrices are small: more threads would only spin on the runs' cores."""
+    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit
+
+
 def local_pool(
     service: Service,
     simulators: Sequence[Offered],
@@ -106,7 +114,7 @@ def _work(
     service.wakeups.on_end.append(ended.set)
     service.sweep.only = key
     try:
-        with local_pool(service, [offered], slots, only=key, echo=echo) as pool:
+        with one_blas_thread(), local_pool(service, [offered], slots, only=key, echo=echo) as pool:
             service.start()
             service.wakeups.wake(key)
             while (result := stored.result()).state not in ENDED:

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import uvicorn
 
-from simseek.running import local_pool
+from simseek.running import local_pool, one_blas_thread
 from simseek.settings import Environment
 from simseek_api.access import new_secret
 from simseek_api.rest.app import create_app
@@ -35,6 +35,7 @@ def serve(
     with ExitStack() as stack:
         service = stack.enter_context(Service(settings.store(store), settings.lease_seconds))
         listener = stack.enter_context(_listen(*address))
+        stack.enter_context(one_blas_thread())
         if simulators:
             stack.enter_context(local_pool(service, simulators, slots))
         service.start(broker_url)

@@ -32,6 +32,10 @@ class RunError(SimseekError):
     """One run gave no usable result. The message becomes the run's error."""
 
 
+class OutputsTooLargeError(RunError):
+    """A run's outputs are past the limits."""
+
+
 class NotFoundError(SimseekError, LookupError):
     """No such study, run or token."""
 

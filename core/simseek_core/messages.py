@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from simseek_core import limits
 from simseek_core.outputs import Outputs, Params
-from simseek_core.study.section import Count, Name, NotNegative, Real, Text
+from simseek_core.study.section import ByName, Count, Items, Name, NotNegative, Real, Text
 
 TICKET_TASK = "simseek.ticket"
 LARGEST_CLAIM = 256
@@ -18,7 +18,7 @@ class Offer(BaseModel):
     simulator: Name
     fingerprint: Name
     """A digest of its files. One study's runs are all made with the same."""
-    details: Annotated[dict[Name, Name | Real], Field(max_length=20)] = {}
+    details: Annotated[ByName[Name | Real], Field(max_length=20)] = {}
 
 
 class Announcement(BaseModel):
@@ -26,7 +26,7 @@ class Announcement(BaseModel):
 
     worker: Name
     slots: Annotated[Count, Field(le=limits.RUNS_AT_ONCE)]
-    offers: Annotated[list[Offer], Field(max_length=1000)]
+    offers: Annotated[Items[Offer], Field(max_length=1000)]
 
 
 class Welcome(BaseModel):
@@ -63,7 +63,7 @@ class Exchange(BaseModel):
     slot: Name
     offer: Offer
     study: Name | None = None
-    reports: Annotated[list[Report], Field(max_length=LARGEST_CLAIM)] = []
+    reports: Annotated[Items[Report], Field(max_length=LARGEST_CLAIM)] = []
     holding: Lease | None = None
     """The run that is still executing."""
     want: Annotated[int, Field(ge=0, le=LARGEST_CLAIM)] = 0

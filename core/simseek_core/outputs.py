@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from simseek_core import limits
-from simseek_core.errors import RunError
+from simseek_core.errors import OutputsTooLargeError, RunError
 
 Value = bool | int | float | str
 Params = dict[str, Value]
@@ -86,7 +86,7 @@ def outputs_as_json(outputs: Outputs) -> str:
     """Raises `RunError` past the limits on a run's outputs."""
     text = json.dumps(outputs, separators=(",", ":"), allow_nan=False)
     if len(text) > limits.OUTPUT_BYTES or text.count(",") + text.count("[") > limits.OUTPUT_VALUES:
-        raise RunError(
+        raise OutputsTooLargeError(
             f"The outputs are too large: the limits are {limits.OUTPUT_BYTES // 2**20} MB of JSON "
             f"and {limits.OUTPUT_VALUES:,} values. Return only what the study needs."
         )

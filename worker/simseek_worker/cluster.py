@@ -6,12 +6,14 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from celery import Celery, signals
+from celery.exceptions import SecurityWarning
 from celery.worker import state as celery_state
 
 from simseek_core.errors import SimseekError
@@ -115,7 +117,8 @@ class ClusterWorker:
         return not self._has_failed.value
 
     def _celery(self) -> Celery:
-        os.environ.setdefault("C_FORCE_ROOT", "1")  # its warning is about pickle, which is off
+        # Celery's warning against root names an option that this command does not have.
+        warnings.filterwarnings("ignore", category=SecurityWarning)
         app = Celery("simseek", broker=self._addresses.broker_url)
         app.conf.update(_CELERY_SETTINGS)
 

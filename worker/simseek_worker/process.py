@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from simseek_core.outputs import Outputs, Params, clean_text
@@ -77,8 +78,7 @@ class SimulatorProcess:
                 if outcome:
                     return outcome
             if time.monotonic() >= self._deadline:
-                doing = "The run" if self._is_ready else "Loading the simulator"
-                return self._end(f"{doing} timed out after {self._seconds:.3g} s (runs.timeout).")
+                return self._time_out()
             if time.monotonic() >= until:
                 is_unguarded = self._guard and self._guard.poll() is not None and not events
                 return self._exited(-signal.SIGKILL) if is_unguarded else None
@@ -183,6 +183,15 @@ class SimulatorProcess:
                 return Outcome(**reply, size=len(line))
             self._began, self._is_ready = time.monotonic(), True
         return None
+
+    def _time_out(self) -> Outcome:
+        if not self._is_ready:
+            return self._end(f"Loading the simulator timed out after {self._seconds:.0f} s.")
+        simulator = self._offered.simulator
+        note = simulator.after_timeout(Path(self._scratch)) if simulator else ""
+        return self._end(
+            f"The run timed out after {self._timeout:g} s (runs.timeout).\n{note}".strip()
+        )
 
     def _exited(self, status: int) -> Outcome:
         if status >= 0:

@@ -18,6 +18,7 @@ from simseek_core.result import Result, RunRecord
 from simseek_core.states import Action
 from simseek_core.study import Section, Study
 from simseek_core.study.rules import Parallel
+from simseek_core.study.section import Items
 
 router = gate.router("member", "Changing")
 
@@ -27,7 +28,7 @@ class Ask(Section):
 
 
 class Tell(Section):
-    results: Annotated[list[Told], Field(max_length=limits.RUNS_AT_ONCE)]
+    results: Annotated[Items[Told], Field(max_length=limits.RUNS_AT_ONCE)]
 
 
 def _result(service: Service, entry: Entry) -> Response:

@@ -11,7 +11,17 @@ from simseek_core import limits
 from simseek_core.dates import DateError, Order, days_since, is_date, read_date
 from simseek_core.errors import StudyError, suggest
 from simseek_core.outputs import match_name
-from simseek_core.study.section import Name, Positive, Real, Section, Share, Text, as_python
+from simseek_core.study.section import (
+    ByName,
+    Items,
+    Name,
+    Positive,
+    Real,
+    Section,
+    Share,
+    Text,
+    as_python,
+)
 
 _KEYS = {
     "minimize": {"output"},
@@ -61,7 +71,7 @@ def _columns(given: Any) -> Any:
 
 
 Cell = Annotated[float | Text | None, BeforeValidator(_cell)]
-Table = dict[Text, Annotated[list[Cell], BeforeValidator(_column)]]
+Table = ByName[Annotated[Items[Cell], BeforeValidator(_column)]]
 Data = Annotated[
     Annotated[Text, Tag("<text>")] | Annotated[Table, Tag("<table>")],
     _text_or("<table>"),
@@ -76,7 +86,7 @@ class DataSource(Section):
     """Where inline data came from, so that errors can name the place."""
 
     file: Text
-    lines: list[int]
+    lines: Items[int]
 
 
 class Reading(Section):
@@ -105,9 +115,9 @@ class Goal(Section):
     """The column on which output series are interpolated. Default: compare row by row."""
     origin: Annotated[Text, BeforeValidator(str)] | None = None
     """The date that counts as day 0, when `along` holds dates."""
-    match: dict[Name, Name] | None = None
+    match: ByName[Name] | None = None
     """`{data column: output}`. Default: equal names, in any letter case."""
-    sigma: dict[Name, Sigma] | None = None
+    sigma: ByName[Sigma] | None = None
     """`{data column: number or column}`: the data's standard deviations."""
     loss: Literal["squares", "absolute", "log-squares", "poisson"] = "squares"
     """What is summed over the data."""
@@ -121,7 +131,7 @@ class Goal(Section):
     """A run succeeds if its output is above this."""
     below: Real | None = None
     """A run succeeds if its output is below this."""
-    cost: dict[Name, Real] | None = None
+    cost: ByName[Real] | None = None
     """`{parameter: price per unit}`: also name the cheapest point that reaches the probability."""
 
     @model_validator(mode="before")

@@ -9,7 +9,7 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_core.outputs import Value
-from simseek_core.study.section import Plain, Positive, Real, Section
+from simseek_core.study.section import Items, Plain, Positive, Real, Section
 
 
 class Parameter(Section):
@@ -27,7 +27,9 @@ class Parameter(Section):
     """Whole numbers only."""
     first_step: Positive | None = None
     """The size of the first move; with `log`, a factor. Default: 20% of the start or the range."""
-    choices: Annotated[list[Plain], Field(min_length=1, max_length=limits.CANDIDATES)] | None = None
+    choices: Annotated[Items[Plain], Field(min_length=1, max_length=limits.CANDIDATES)] | None = (
+        None
+    )
     """The values to choose among. Their combinations are the study's candidates."""
 
     @field_validator("min", "max", mode="before")

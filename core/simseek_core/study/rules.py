@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from simseek_core import limits
-from simseek_core.study.section import Count, Name, NotNegative, Positive, Real, Section, Share
+from simseek_core.study.section import (
+    Count,
+    Items,
+    Name,
+    NotNegative,
+    Positive,
+    Real,
+    Section,
+    Share,
+)
 
 Parallel = Annotated[Count, Field(le=limits.RUNS_AT_ONCE)]
 
@@ -78,7 +87,7 @@ class Stop(Section):
 class Constraint(Section):
     """A limit on a sum of parameters, or on an output."""
 
-    sum: Annotated[list[Name], Field(min_length=1, max_length=limits.PARAMETERS)] | None = None
+    sum: Annotated[Items[Name], Field(min_length=1, max_length=limits.PARAMETERS)] | None = None
     """The parameters that are added up."""
     output: Name | None = None
     """The output that is limited."""

@@ -9,6 +9,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    FailFast,
     Field,
     ValidationError,
     model_validator,
@@ -55,7 +56,8 @@ def _plain(value: Any) -> Value:
     if isinstance(value, str):
         return _storable(value)
     if not isinstance(value, int | float):
-        raise ValueError("must be a number, text or a boolean")
+        hint = "; for a range write { min = .., max = .. }, for options { choices = [..] }"
+        raise ValueError(f"must be a number, text or a boolean{hint * isinstance(value, list)}")
     if not (abs(value) < 2**1023 and math.isfinite(value)):
         raise ValueError("must be a finite number")
     return value
@@ -72,6 +74,21 @@ Name = Annotated[
 ]
 Notes = Annotated[str, Field(max_length=limits.NOTES_CHARACTERS), AfterValidator(_storable)]
 Plain = Annotated[Value, BeforeValidator(_plain)]
+
+
+def _at_most(most: int) -> BeforeValidator:
+    def check(given: Any) -> Any:
+        if isinstance(given, Mapping) and len(given) > most:
+            raise ValueError(f"has {len(given):,} entries; the limit is {most:,}")
+        return given
+
+    return BeforeValidator(check)
+
+
+# Each mistake costs a kilobyte to describe, so a list stops at its first and a table is sized first.
+_Item = TypeVar("_Item")
+Items = Annotated[list[_Item], FailFast()]
+ByName = Annotated[dict[Name, _Item], _at_most(limits.PARAMETERS)]
 
 
 class Section(BaseModel):

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from simseek_core.errors import StudyError
-from simseek_core.study.section import Name, Positive, Section, Text
+from simseek_core.study.section import ByName, Items, Name, Positive, Section, Text
 
 _KEYS = {
     "python": (),
@@ -30,13 +30,13 @@ class SimulatorSpec(Section):
     """The name under which workers offer it. Default: the study's name."""
     python: Text | None = None
     """`file.py:function` or `package.module:function`."""
-    command: Annotated[list[Text], Field(min_length=1)] | None = None
+    command: Annotated[Items[Text], Field(min_length=1)] | None = None
     """A program and its arguments, started with no shell."""
-    templates: list[Text] | None = None
+    templates: Items[Text] | None = None
     """Files that are filled in for each run."""
-    files: list[Text] | None = None
+    files: Items[Text] | None = None
     """Files and folders that are copied for each run."""
-    outputs: dict[Name, OutputSource] | None = None
+    outputs: ByName[OutputSource] | None = None
     """Where the program leaves each output. Default: the last line of standard output."""
     model: Text | None = None
     """A system dynamics model file."""

@@ -12,7 +12,17 @@ from simseek_core.outputs import Outputs, Params, clean_outputs
 from simseek_core.study.goal import Goal
 from simseek_core.study.parameters import Parameter, ParameterOrPlain
 from simseek_core.study.rules import Constraint, MethodChoice, Parallel, Runs, Stop
-from simseek_core.study.section import Count, Name, Notes, Plain, Section, Text, validate
+from simseek_core.study.section import (
+    ByName,
+    Count,
+    Items,
+    Name,
+    Notes,
+    Plain,
+    Section,
+    Text,
+    validate,
+)
 from simseek_core.study.simulator import SimulatorSpec
 
 
@@ -26,7 +36,7 @@ def _outputs(given: Any) -> Outputs | None:
 class PastRun(Section):
     """A finished run from elsewhere. One without outputs failed."""
 
-    params: dict[Name, Plain]
+    params: ByName[Plain]
     outputs: Annotated[Outputs | None, BeforeValidator(_outputs)] = None
     seed: int | None = None
 
@@ -54,7 +64,7 @@ def _one_of(expected: str) -> Discriminator:
 
 Candidates = Annotated[
     Annotated[
-        list[dict[Name, Plain]], Field(min_length=1, max_length=limits.CANDIDATES), Tag("<list>")
+        Items[ByName[Plain]], Field(min_length=1, max_length=limits.CANDIDATES), Tag("<list>")
     ]
     | Annotated[Count, Field(le=limits.CANDIDATES), Tag("<number>")]
     | Annotated[Text, Tag("<text>")],
@@ -62,7 +72,7 @@ Candidates = Annotated[
     BeforeValidator(_rows),
 ]
 WarmStart = Annotated[
-    Annotated[list[PastRun], Field(max_length=limits.WARM_START_RUNS), Tag("<list>")]
+    Annotated[Items[PastRun], Field(max_length=limits.WARM_START_RUNS), Tag("<list>")]
     | Annotated[EarlierStudy, Tag("<table>")]
     | Annotated[Text, Tag("<text>")],
     _one_of('must be a file of runs, { study = "id or name" } or a list of runs'),
@@ -88,13 +98,13 @@ class Study(Section):
     """Makes the study repeatable. Default: drawn once and stored."""
     simulator: SimulatorSpec | None = None
     """What computes a run. Leave it out to make the runs yourself, with ask and tell."""
-    parameters: Annotated[dict[Name, ParameterOrPlain], Field(max_length=limits.PARAMETERS)] = {}
+    parameters: ByName[ParameterOrPlain] = {}
     """A table for each parameter to vary, or a plain value that reaches every run."""
     candidates: Candidates | None = None
     """A list of tables, a data file, a number to draw from the bounds, or `"unlimited"`."""
     goal: Goal
     """The question."""
-    constraints: Annotated[list[Constraint], Field(max_length=limits.PARAMETERS)] = []
+    constraints: Annotated[Items[Constraint], Field(max_length=limits.PARAMETERS)] = []
     """Limits on sums of parameters and on outputs."""
     method: MethodChoice = MethodChoice()
     """How the next points are chosen."""

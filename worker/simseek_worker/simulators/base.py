@@ -34,6 +34,13 @@ class Simulator(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Slow loading, done once in the guarded process and not charged to a run's timeout."""
 
+    def after_timeout(self, scratch: Path) -> str:
+        """Keep what explains a run that is about to be killed, and give a note for its error.
+
+        `scratch` is the guarded process's TMPDIR, which is deleted next.
+        """
+        return ""
+
     @abstractmethod
     def run(self, params: Params, seed: int) -> object:
         """One run's outputs. The message of a `RunError` becomes the run's error as it is."""
