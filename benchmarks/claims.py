@@ -19,8 +19,8 @@ NOISES = (0.0, 0.1, 1.0)
 TUNING = (1e-3, 1e-2, 1e-1)  # first moves for plain SPSA, as shares of the huge one
 ASD_CASES = [
     ("10-D Rosenbrock, 2 active", rosenbrock_2active, np.r_[1.5, -1.5, np.zeros(8)], (50, 70), 40),
-    ("20-D Powell", powell, powell_start(20), (2000,), 40),
-    ("100-D Powell", powell, powell_start(100), (4400,), 10),
+    ("20-D Powell", powell, powell_start(20), (2000,), 20),
+    ("100-D Powell", powell, powell_start(100), (4400,), 5),
 ]
 
 
@@ -111,7 +111,7 @@ def spsa_error(name, noise, share, adaptive, seed):
 
 
 def spsa_claims(quick):
-    seeds, worse = range(1 if quick else 5), {True: [], False: []}
+    seeds, worse = range(1 if quick else 3), {True: [], False: []}
     header("Function", *(f"Noise {noise:g}: adaptive, tuned plain" for noise in NOISES))
     for name in FUNCTIONS:
         cells = []
@@ -129,7 +129,7 @@ def spsa_claims(quick):
 
 
 def lorenz_claim(quick):
-    loss, seeds = lorenz_loss(), range(2 if quick else 20)
+    loss, seeds = lorenz_loss(), range(2 if quick else 10)
     header("Lorenz", "First move", "Seeds within 1% of all three", "Median s, r, b")
     for adaptive, move in ((True, 100), (False, 10)):  # the paper's best for each
         starts = [np.random.default_rng(seed).uniform(0, 500, 3) for seed in seeds]

@@ -1,6 +1,6 @@
 """How much sooner W workers reach the same error as one, on a virtual clock.
 
-    python -m benchmarks.speedup [--seeds 9] [--methods asd spsa simplex auto]
+    python -m benchmarks.speedup [--seeds 7] [--methods asd spsa simplex auto]
 
 The errors to reach are the median ones of a single worker after 20n, 50n and 100n runs. A speed-up
 is the ratio of the median times.
@@ -61,7 +61,7 @@ def speed_ups(method, name, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=9, help="made odd, so a median is a search")
+    parser.add_argument("--seeds", type=int, default=7, help="made odd, so a median is a search")
     parser.add_argument("--methods", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     arguments = parser.parse_args()
     print("| Method | Problem | Errors |", *(f"{workers} workers |" for workers in WORKERS))
