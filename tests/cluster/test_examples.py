@@ -1,0 +1,43 @@
+import pytest
+
+import simseek
+from tests.servers import EXAMPLES, TOKEN, Cluster, until
+
+STUDIES = {name: EXAMPLES / name / "study.toml" for name in ("influenza", "outbreak", "staffing")}
+
+
+@pytest.fixture(scope="module")
+def two_workers(tmp_path_factory, postgres):
+    with Cluster(tmp_path_factory.mktemp("examples"), postgres) as cluster:
+        server = cluster.add_server()
+        for process in [server, *(cluster.add_worker(*STUDIES.values()) for _ in range(2))]:
+            process.ready()
+        yield cluster
+
+
+def test_the_influenza_fit_gives_the_laptops_answer(two_workers):
+    result = two_workers.submit_and_wait(STUDIES["influenza"])
+    expected = {"beta": 1.66923, "gamma": 0.44345, "population": 763}
+    assert result["best"]["params"] == pytest.approx(expected, abs=5e-5)
+    assert result["best"]["value"] == pytest.approx(4121.94, abs=0.01)
+    assert len(two_workers.server.get("/v1/workers")["items"]) == 2
+    exported = two_workers.command("export", "influenza").stdout
+    assert len(exported.splitlines()) == result["runs"]["done"] + 1
+
+
+def test_a_boundary_and_a_selection_share_the_workers_through_a_restart(two_workers):
+    with simseek.Client(two_workers.server.url, TOKEN) as client:
+        boundary, selection = (
+            client.submit(STUDIES[name], ["stop={runs=300}"]) for name in ("outbreak", "staffing")
+        )
+        until(lambda: selection.result().runs.done > 20)
+        two_workers.server.kill()
+        two_workers.server.start()
+        found, ranked = boundary.wait(timeout=200), selection.wait(timeout=200)
+        assert found.runs.done == ranked.runs.done == 300
+        assert len({run.worker for run in boundary.runs() + selection.runs()}) == 2
+        on_it = boundary.predict(found.boundary.points[:3])
+        assert [p.probability for p in on_it] == pytest.approx(
+            [found.boundary.probability] * 3, abs=0.03
+        )
+        assert ranked.best.candidate == ranked.selection.leaders[0].candidate
