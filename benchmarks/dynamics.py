@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from simseek_core.outputs import clean_outputs, outputs_as_json
 from tests.worker.dynamics.drawing import draw, flow, simulator, stock, variable
 
 TARGET_MILLISECONDS = 20
@@ -41,25 +42,26 @@ def milliseconds(action):
 
 
 def measure(folder, text, seeds):
+    """The medians of a run, and of packing its outputs as a worker does."""
     model = simulator(folder, text)
-    loading = milliseconds(model.details)
-    assert len(model.run({}, 0)["time"]) == 2001
+    outputs = model.run({}, 0)
+    assert len(outputs["time"]) == 2001
     runs = [milliseconds(lambda s=seed: model.run({"duration": 5}, s)) for seed in range(seeds)]
-    return loading, statistics.median(runs)
+    packing = [milliseconds(lambda: outputs_as_json(clean_outputs(outputs))) for _ in runs]
+    return statistics.median(runs), statistics.median(packing)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=50)
     seeds = parser.parse_args().seeds
-    print(f"| Model | Loading, once (ms) | A run (median ms; target {TARGET_MILLISECONDS}) |")
+    print(f"| Model | A run (ms; target {TARGET_MILLISECONDS}) | Its outputs as JSON (ms) |")
     print("|---|---|---|")
     with TemporaryDirectory() as folder:
-        simulator(Path(folder), draw(variable("imports", 1))).details()
         for name, (parts, algorithm) in CASES.items():
             text = draw(*parts, step=0.1, length=200, SolutionAlgorithm=algorithm)
-            loading, run = measure(Path(folder), text, seeds)
-            print(f"| {name} | {loading:.1f} | {run:.1f} |")
+            run, packing = measure(Path(folder), text, seeds)
+            print(f"| {name} | {run:.1f} | {packing:.1f} |")
 
 
 if __name__ == "__main__":

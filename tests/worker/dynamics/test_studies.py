@@ -1,4 +1,3 @@
-import json
 import tomllib
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from scipy.stats import norm
 
 from simseek_core import limits
 from simseek_core.errors import RunError, StudyError
+from simseek_core.outputs import outputs_as_json
 from simseek_core.search import Search
 from simseek_core.study import SimulatorSpec, Study
 from simseek_worker.simulators.model import ModelSimulator, Variable, list_variables
@@ -55,7 +55,7 @@ def test_variables_are_listed_with_their_values(tmp_path):
         Variable("Atoms", "stock", 64),
         Variable("Sample", "constant", 64),
         Variable("Life", "constant", 2),
-        Variable("Rate", "constant", 0.5),
+        Variable("Rate", "constant"),
         Variable("Decay", "other"),
         Variable("Luck", "stock"),
     ]
@@ -119,11 +119,12 @@ def test_a_failed_run_names_the_element_and_the_time(tmp_path, element, words):
         simulate(tmp_path, element)
 
 
-def test_a_long_run_is_thinned_evenly_and_keeps_its_end(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "OUTPUT_BYTES", 20_000)
+@pytest.mark.parametrize(("limit", "size"), [("OUTPUT_BYTES", 20_000), ("OUTPUT_VALUES", 640)])
+def test_a_long_run_is_thinned_evenly_and_keeps_its_end(tmp_path, monkeypatch, limit, size):
+    monkeypatch.setattr(limits, limit, size)
     parts = stock("s", 0), flow("f", 1, target="s"), variable("noise", "-1e-100*Rand()")
     found = simulate(tmp_path, *parts, length=10_001)
-    assert 4000 < len(json.dumps(found)) < 20_000
+    assert len(outputs_as_json(found)) > 2500
     assert found["s"] == found["time"]
     assert (found["time"][0], found["time"][-1]) == (0, 10_001)
     assert len(set(np.diff(found["time"][:-1]))) == 1

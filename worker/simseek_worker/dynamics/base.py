@@ -25,7 +25,8 @@ class Variable(NamedTuple):
     name: str
     kind: Literal["constant", "stock", "other"]
     value: float | None = None
-    """A constant's value or a stock's start value, where the model settles it."""
+    """A constant's value or a stock's start value. None if it is random, or for a constant that is
+    computed from others, which is seldom the one to vary."""
 
 
 @dataclass(frozen=True)
@@ -78,4 +79,7 @@ def circular(loop: list[str]) -> ModelError:
 def most_rows(names: list[str]) -> int:
     """How many times the series of these variables, and `time`, can hold within the size limit."""
     spare = limits.OUTPUT_BYTES - sum(12 * len(name) + 16 for name in [*names, "time"])
-    return max(2, spare // (_NUMBER_BYTES * (len(names) + 1)) - 1)
+    numbers = min(spare // _NUMBER_BYTES, limits.OUTPUT_VALUES)
+    # The limit on values counts every comma and bracket, those in names too.
+    marks = sum(name.count(",") + name.count("[") for name in names)
+    return max(2, (numbers - marks) // (len(names) + 1) - 2)

@@ -37,6 +37,7 @@ class Program:
         self._flows = [element for element in diagram.elements if element.kind == "Flow"]
         self.constants = [e for e in diagram.elements if e in self._order.constants]
         self.changing = [e for e in diagram.elements if e not in self._order.constants]
+        self.derived = {e for e in self.constants if self._formulas[e].needs}
         self._lines = list(self._function())
         self._simulate = self._compile()
 

@@ -99,8 +99,10 @@ class PySDModel(Model):
                     yield Variable(f"{name}[{','.join(cell)}]", "other")
             elif _is_stock(row):
                 yield Variable(name, "stock", _start_value(model, row))
-            elif row["Type"] in ("Constant", "Auxiliary") and _is_steady(model, row):
+            elif row["Type"] == "Constant":
                 yield Variable(name, "constant", _start_value(model, row))
+            elif row["Type"] == "Auxiliary" and _is_steady(model, row):
+                yield Variable(name, "constant")
             else:
                 yield Variable(name, "other")
 

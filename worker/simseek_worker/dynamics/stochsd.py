@@ -40,10 +40,11 @@ class StochSDModel(Model):
         return {element.name: columns[element] for element in self._elements} | {"time": times}
 
     def _settled_values(self) -> dict[Element, float]:
-        """The start values that do not depend on the seed."""
+        """The start values that depend neither on the seed nor, for a constant, on others."""
         with suppress(RunError):
             first, second = (self._simulate({}, seed, steps=0)[1] for seed in (0, 1))
-            return {e: series[0] for e, series in first.items() if series == second[e]}
+            own = first.keys() - self._program.derived
+            return {e: first[e][0] for e in own if first[e] == second[e]}
         return {}
 
     def _simulate(

@@ -43,6 +43,9 @@ class ModelSimulator(Simulator):
             if rule.output:
                 self._check_output(f"constraints.{number}.output", rule.output)
 
+    def prepare(self) -> None:
+        _ = self._names
+
     def run(self, params: Params, seed: int) -> Series:
         try:
             values = self._values("parameters", params.items())
