@@ -196,3 +196,12 @@ def test_igbdoe_fills_a_batch_with_a_latin_hypercube_by_the_z_rule(guided_share,
     for hypercube in (runs[:100], runs[100 + guided :]):
         assert sorted((hypercube * len(hypercube)).astype(int)) == list(range(len(hypercube)))
     assert (np.abs(runs[100 : 100 + guided] - 0.5) < 0.15).all()
+
+
+def test_a_tight_tolerance_without_noise_is_both_reached_and_true():
+    given = study(
+        parameters={"x": UNIT}, stop={"tolerance": 1e-4, "runs": 600}, runs={"noisy": False}
+    )
+    result = finish(given, lambda params, _: params["x"] > 1 / 3, at_once=4).result()
+    assert result.reason == "tolerance"
+    assert result.boundary.points == [{"x": pytest.approx(1 / 3, abs=3e-4)}]

@@ -67,7 +67,7 @@ class Basis(Saved):
 
     @property
     def size(self) -> int:
-        return len(self.anchors) + 2 * self.anchors.shape[1] + 1
+        return len(self.anchors) + 2 * len(self.kernel.logs[3:]) + 1
 
     @cached_property
     def whitener(self) -> Vector:

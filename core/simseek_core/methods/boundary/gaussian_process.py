@@ -26,6 +26,7 @@ _ANCHOR_FLOOR = 0.05  # the weight of a run that says little, against about 0.6 
 _POOL, _TESTS, _STRAYS = 1500, 200, 50
 _INTEREST_WIDTH = 1.5  # test points lie about this many standard deviations from the boundary
 _JITTER = 0.05
+_FAILURES_HEEDED = 1000
 _METROPOLIS_STEPS = 6
 # This share of each batch is spread evenly, to find islands that the model does not expect.
 _SPREAD_PER_AXIS, _MOST_SPREAD = 0.04, 0.1
@@ -63,7 +64,10 @@ class GaussianProcess(Explorer):
         size = min(max(size, wanted), _LARGEST_BATCH)
         share = min(_SPREAD_PER_AXIS * self.region.size, _MOST_SPREAD)
         spread = int(size * share + self.rng.random())
-        guided = self._guided(expecting(self._caught_up(), pending), size - spread)
+        # Failed runs count as still out, or the doubt that they leave would draw ever more runs.
+        failed = self.runs.failed.filled[-_FAILURES_HEEDED:]
+        posterior = expecting(self._caught_up(), np.vstack([pending, failed]))
+        guided = self._guided(posterior, size - spread)
         return np.vstack([guided, self.region.draw(spread, self.rng)])
 
     def digest(self) -> None:
@@ -120,7 +124,7 @@ class GaussianProcess(Explorer):
         nearby = self.region.nudge(tests, _JITTER, self.rng)
         candidates = np.vstack([tests, nearby, self.region.draw(_STRAYS, self.rng)])
         batch = JointBatch(posterior, candidates, len(tests), self.replications)
-        return candidates[batch.pick(count, failures.working(candidates) ** 2)]
+        return candidates[batch.pick(count, failures.working(candidates) ** 2, self.noisy)]
 
     def _test_points(self, posterior: Posterior, failures: FailureMap) -> Vector:
         """Points drawn in proportion to the doubt about their side."""
@@ -132,7 +136,8 @@ class GaussianProcess(Explorer):
         pool = self.region.draw(_POOL, self.rng)
         weights = interest(pool)
         drawn = resample(weights, _TESTS, self.rng)
-        tests, weights = pool[drawn], weights[drawn]
+        tests: Vector = pool[drawn]
+        weights = weights[drawn]
         # Few points of the pool fall in a thin band. Metropolis steps spread their copies along it.
         for _ in range(_METROPOLIS_STEPS if len(set(drawn)) < _TESTS / 2 else 0):
             moved = self.region.nudge(tests, 10 ** self.rng.uniform(-4, -1, (_TESTS, 1)), self.rng)

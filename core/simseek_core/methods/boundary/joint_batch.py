@@ -55,13 +55,13 @@ class JointBatch:
         covariance += self._known[rows] @ self._known.T
         return covariance
 
-    def pick(self, count: int, working: Vector) -> list[int]:
+    def pick(self, count: int, working: Vector, repeats: bool = True) -> list[int]:
         """`working` weighs each candidate by the hope that its run gives an answer at all."""
         variance, tests = self._variance.copy(), self._tests
         first, floor = variance[:tests].copy(), variance * 1e-6
         to_tests = self._covariance(slice(tests)).T
         squares, updates = np.empty_like(to_tests), np.zeros((count, len(variance)))
-        chosen = []
+        chosen, working = [], working.copy()
         for turn in range(count):
             weights = (variance[:tests] * first) ** -0.5
             shrinkage = np.square(to_tests, out=squares) @ weights
@@ -72,4 +72,5 @@ class JointBatch:
             to_tests = dger(-1.0, update, update[:tests], a=to_tests, overwrite_a=True)
             variance = np.maximum(variance - update**2, floor)
             chosen.append(best)
+            working[best] *= repeats
         return chosen

@@ -36,7 +36,7 @@ class KernelOptions(Section):
 class Local(NamedTuple):
     """The inference at some points."""
 
-    count: Vector
+    runs: Vector
     """The effective number of runs (6)."""
     mode: Vector
     bandwidth: Vector
@@ -46,7 +46,7 @@ class Local(NamedTuple):
     @property
     def shapes(self) -> tuple[Vector, Vector]:
         """Those of the beta distribution (3)."""
-        return 1 + self.count * self.mode, 1 + self.count * (1 - self.mode)
+        return 1 + self.runs * self.mode, 1 + self.runs * (1 - self.mode)
 
 
 def default_counting_scale(size: int) -> float:
@@ -133,13 +133,13 @@ class KernelBeta(Surface):
 
     def _information(self, before: Local, tests: Vector, candidates: Vector) -> Vector:
         squares = squared_distances(candidates, tests)
-        count = before.count + _bell(squares, self.scale)
+        count = before.runs + _bell(squares, self.scale)
         added = _bell(squares, before.bandwidth) * self._sparseness_near(candidates)[:, None]
         yes, no = self.local(candidates).shapes
         q, gain = self.below(before), np.zeros(len(candidates))
         for outcome, chance in ((1, yes / (yes + no)), (0, no / (yes + no))):
             mode = (before.mode * before.weight + outcome * added) / (before.weight + added)
-            after = self.below(before._replace(count=count, mode=mode))
+            after = self.below(before._replace(runs=count, mode=mode))
             divergence = q * np.log(q / after) + (1 - q) * np.log((1 - q) / (1 - after))  # (11)
             gain += chance * divergence.mean(axis=1)
         return gain
@@ -156,4 +156,5 @@ class KernelBeta(Surface):
 def _bell(squares: Vector, widths: Vector | float) -> Vector:
     exponents = squares * (-0.5 / widths**2)
     # Numbers that underflow are many times slower to work with.
-    return np.exp(np.maximum(exponents, -200, out=exponents), out=exponents)
+    heights: Vector = np.exp(np.maximum(exponents, -200, out=exponents), out=exponents)
+    return heights

@@ -16,7 +16,7 @@ class SumWalk:
         self._sums, self._log = sums, log
         # Members of a sum that is limited on both sides have little room to move alone.
         tight = sums.matrix[np.isfinite(sums.least) & np.isfinite(sums.most)]
-        self._tight = tight.any(axis=0)
+        self._tight = tight.sum(axis=0) > 0
         self._alike = (tight[:, :, None] == tight[:, None, :]).all(axis=0)
         np.fill_diagonal(self._alike, False)
         self._exact = sums.matrix[sums.least == sums.most]

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
+from simseek_core.box import Mask
 from simseek_core.methods.boundary.base import SURE, Explorer
 from simseek_core.methods.boundary.basis import row_squares
 from simseek_core.methods.boundary.distances import evenly, squared_distances
@@ -21,6 +22,9 @@ _CORNER_AXES = 8
 _LANDMARK_RUNS = 300
 # Partners should share their whole values, since between whole values the chance jumps.
 _WHOLE_AXIS_WEIGHT = 10.0
+# A band that holds fewer survey points than this may slip between them. The points nearest to it
+# are then each replaced by a small cloud.
+_THIN_BAND, _REFINED, _COPIES, _CLOUD_WIDTH = 10, 200, 25, 0.005
 _PARENTS, _CHILDREN, _GENERATIONS = 12, 120, 16
 
 
@@ -59,7 +63,7 @@ class Chart:
     def _margin(self) -> Vector:
         return self.surface.chance(self._landmarks) - self._level
 
-    def _share(self, at_landmarks: Vector) -> float:
+    def _share(self, at_landmarks: Vector | Mask) -> float:
         return float(np.mean(at_landmarks[: len(self._survey)]))
 
     @property
@@ -76,11 +80,22 @@ class Chart:
 
     @property
     def misclassified(self) -> float:
-        share = self._share(ndtr(-np.abs(self._certainty)))
+        z = np.abs(self._certainty[: len(self._survey)])
+        wrong = ndtr(-z)
         if np.ptp(np.sign(self._certainty)) == 0:
             # However sure the model is, n runs cannot rule out an island of about 1/n of the space.
-            return max(share, 1 / (self._runs + 2))
-        return share
+            return max(self._share(wrong), 1 / (self._runs + 2))
+        if np.count_nonzero(z < SURE) < _THIN_BAND:
+            nearest = np.argsort(z, kind="stable")[:_REFINED]
+            wrong[nearest] = self._wrong_around(self._survey[nearest])
+        return self._share(wrong)
+
+    def _wrong_around(self, points: Vector) -> Vector:
+        copies = np.repeat(points, _COPIES, axis=0)
+        cloud = self._region.nudge(copies, _CLOUD_WIDTH, np.random.default_rng(0))
+        wrong = ndtr(-np.abs(self.surface.certainty(cloud))) * (self._failures.working(cloud) > 0)
+        means: Vector = wrong.reshape(-1, _COPIES).mean(axis=1)
+        return means
 
     def boundary(self) -> Vector:
         return self._contour(lambda points: self.surface.chance(points) - self._level, self._margin)
@@ -97,7 +112,7 @@ class Chart:
         return bool((self._margin >= 0).all() or (self._margin < 0).all())
 
     def _contour(self, height: Callable[[Vector], Vector], heights: Vector) -> Vector:
-        """Points just on the high side of where `height` is 0, given its values at the landmarks."""
+        """Points just on the high side of where `height` is 0, given it at the landmarks."""
         order = np.argsort(np.abs(heights), kind="stable")
         high, low = (
             self._landmarks[order[side][:_PAIRED]]
