@@ -7,13 +7,33 @@ from dataclasses import dataclass
 from simseek_api.catalog import Catalog, Entry, no_such_study
 from simseek_api.roster import Roster, team_workers
 from simseek_api.status import Document, document
-from simseek_api.store import runs, studies
+from simseek_api.store import browsing, runs, studies
 from simseek_api.store.database import Database
+from simseek_core.errors import StudyError, suggest
 from simseek_core.messages import WorkerInfo
 from simseek_core.result import RunRecord
+from simseek_core.states import RunState, StudyState
 from simseek_core.study import Settings, Study
 
 _RUNS_A_READ = 200
+
+
+@dataclass(frozen=True)
+class RunOrder:
+    """Which runs to list, and how."""
+
+    sort: str = "id"
+    state: RunState | None = None
+    outputs: bool = True
+
+    def __post_init__(self) -> None:
+        name = self.sort.removeprefix("-")
+        if name not in browsing.SORTED_COLUMNS and not name.startswith(browsing.PARAMETER_PREFIX):
+            hint = suggest(name, [*browsing.SORTED_COLUMNS, "params.NAME"])
+            raise StudyError("sort", f"runs cannot be sorted by {name[:200]!r}. {hint}")
+
+
+_OLDEST_FIRST = RunOrder()
 
 
 @dataclass
@@ -43,11 +63,20 @@ class Reader:
         raise no_such_study(study_id)
 
     def results(
-        self, team: str, cursor: int | None, limit: int
+        self,
+        team: str,
+        cursor: int | None,
+        limit: int,
+        search: str = "",
+        state: StudyState | None = None,
     ) -> tuple[list[Document], int | None]:
         """A page, newest first, and the cursor of the next."""
         with self.database.reading() as connection:
-            rows = studies.statuses(connection, team, cursor, limit + 1)
+            if search or state:
+                ids = browsing.matching_studies(connection, team, search, state, cursor, limit + 1)
+                rows = [row for each in ids if (row := studies.status(connection, team, each))]
+            else:
+                rows = list(studies.statuses(connection, team, cursor, limit + 1))
             page = [document(row, self.roster.supply(connection, row)) for row in rows[:limit]]
         return page, rows[limit - 1].key if len(rows) > limit else None
 
@@ -59,12 +88,18 @@ class Reader:
         raise no_such_study(entry.id)
 
     def runs(
-        self, entry: Entry, cursor: int | None, limit: int
+        self, entry: Entry, cursor: int | None, limit: int, order: RunOrder = _OLDEST_FIRST
     ) -> tuple[list[RunRecord], int | None]:
+        """A page, and the cursor of the next."""
+        key, start = entry.key, cursor or 0
         with self.database.reading() as connection:
-            rows = runs.page(connection, entry.key, cursor or 0, limit + 1)
-        page = [runs.record(row) for row in rows[:limit]]
-        return page, page[-1].id if len(rows) > limit else None
+            ids = browsing.sorted_ids(connection, key, order.sort, order.state, start, limit + 1)
+            rows = browsing.with_ids(connection, key, ids[:limit], outputs=order.outputs)
+            found = {row.id: runs.record(row) for row in rows}
+        page = [found[run] for run in ids if run in found]
+        if len(ids) <= limit:
+            return page, None
+        return page, ids[limit - 1] if order.sort in ("id", "-id") else start + limit
 
     def all_runs(self, entry: Entry) -> Iterator[RunRecord]:
         """Read a page at a time, holding no connection in between."""

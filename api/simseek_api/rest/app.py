@@ -1,11 +1,22 @@
 """The FastAPI application."""
 
+from collections import Counter
 from importlib.metadata import version
 
 from fastapi import FastAPI
 
 from simseek_api.access import digest
-from simseek_api.rest import administering, changing, probes, problems, reading, working
+from simseek_api.rest import (
+    administering,
+    changing,
+    events,
+    pages,
+    probes,
+    problems,
+    reading,
+    viewing,
+    working,
+)
 from simseek_api.service import Service
 
 
@@ -13,8 +24,9 @@ def create_app(service: Service, token: str) -> FastAPI:
     """`token` is the server's own: team `default`, with the rights of every role."""
     app = FastAPI(title="simseek", version=version("simseek"), docs_url=None, redoc_url=None)
     app.state.service, app.state.token_digest = service, digest(token)
+    app.state.streams, app.state.is_stopping = Counter(), lambda: False
     problems.install(app)
     app.add_middleware(probes.TimeRequests)
-    for routes in (working, reading, changing, administering, probes):
+    for routes in (working, reading, events, viewing, changing, administering, probes, pages):
         app.include_router(routes.router)
     return app

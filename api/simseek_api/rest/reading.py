@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any
 
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from simseek_api.export import csv_chunks
+from simseek_api.reader import RunOrder
 from simseek_api.rest import gate
 from simseek_api.rest.gate import TheCaller, TheService
 from simseek_api.rest.replies import Cursor, Limit, Page, as_json, page, page_size, unless_unchanged
@@ -14,12 +15,19 @@ from simseek_core import limits
 from simseek_core.messages import WorkerInfo
 from simseek_core.result import Result, RunRecord
 from simseek_core.result.boundary import Prediction
+from simseek_core.states import RunState, StudyState
 from simseek_core.study import Section, Study
 from simseek_core.tokens import Role
 
 router = gate.router("viewer", "Reading")
 
 _UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "The ETag still holds."}}
+
+Search = Annotated[str, Query(description="Text in the name, the id or the simulator's name.")]
+State = Annotated[StudyState | None, Query(description="Only studies in this state.")]
+Sort = Annotated[
+    str, Query(description="A run's field, or `params.NAME`. A leading minus reverses the order.")
+]
 
 
 class Points(Section):
@@ -38,9 +46,11 @@ def list_studies(
     service: TheService,
     cursor: Cursor = None,
     limit: Limit = 100,
+    search: Search = "",
+    state: State = None,
 ) -> Response:
     """Your team's studies, newest first."""
-    found = service.reader.results(caller.team, cursor, page_size(limit))
+    found = service.reader.results(caller.team, cursor, page_size(limit), search, state)
     return unless_unchanged(request, page(*found))
 
 
@@ -58,11 +68,18 @@ def get_spec(id: str, caller: TheCaller, service: TheService) -> Response:
 
 @router.get("/studies/{id}/runs", response_model=Page[RunRecord])
 def list_runs(
-    id: str, caller: TheCaller, service: TheService, cursor: Cursor = None, limit: Limit = 100
+    id: str,
+    caller: TheCaller,
+    service: TheService,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+    sort: Sort = "id",
+    state: RunState | None = None,
+    outputs: Annotated[bool, Query(description="False leaves the outputs out.")] = True,
 ) -> Response:
-    """The runs, oldest first."""
-    entry = service.reader.find(caller.team, id)
-    return as_json(page(*service.reader.runs(entry, cursor, page_size(limit))))
+    """The runs, by default oldest first."""
+    entry, order = service.reader.find(caller.team, id), RunOrder(sort, state, outputs)
+    return as_json(page(*service.reader.runs(entry, cursor, page_size(limit), order)))
 
 
 @router.get(

@@ -1,11 +1,13 @@
 """A result in plain words, with numbers rounded to the digits that mean something."""
 
 import math
+from collections.abc import Collection, Mapping, Sequence
 
 from simseek_core.outputs import Params, Value
 from simseek_core.result import Result
 from simseek_core.result.boundary import Boundary
 from simseek_core.result.parts import Best
+from simseek_core.study import Goal
 
 _DIGITS = 5
 _MOST_NAMED = 4
@@ -33,7 +35,8 @@ def number(value: Value, error: float | None = None, *, scientific: bool = False
         digits = min(max(_magnitude(value) - _magnitude(error) + 2, 1), 15)
     if scientific or (value and not -4 <= _magnitude(value) < 10):
         return f"{value:.{digits - 1}e}"
-    text = f"{value + 0.0:.{max(digits - 1 - _magnitude(value or 1), 0)}f}"
+    places = digits - 1 - _magnitude(value or 1)
+    text = f"{(round(value, places) if error else value) + 0.0:.{max(places, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text and not error else text
 
 
@@ -41,15 +44,34 @@ def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value)))
 
 
+def time_unit(seconds: float) -> tuple[str, int]:
+    """The unit that suits this length of time, and its seconds."""
+    units = (("days", 86400), ("h", 3600), ("min", 60))
+    return next((unit for unit in units if seconds >= 2 * unit[1]), ("s", 1))
+
+
 def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.1f} s"
+    unit, size = time_unit(seconds)
+    return f"{seconds / size:.1f} {unit}"
 
 
-def point(params: Params, *, scientific: bool = False) -> str:
-    named = [f"{name} = {number(value, scientific=scientific)}" for name, value in params.items()]
+def value_name(goal: Goal) -> str:
+    return "Loss" if goal.kind == "fit" else goal.output or "Value"
+
+
+def varying(points: Sequence[Params]) -> list[Params]:
+    """The points without the values that they all share, if that leaves any."""
+    shared = {n for n, value in points[0].items() if all(p.get(n) == value for p in points)}
+    return [{n: value for n, value in p.items() if n not in shared} or p for p in points]
+
+
+def point(
+    params: Params, errors: Mapping[str, float | None] | None = None, *, scientific: bool = False
+) -> str:
+    named = [
+        f"{name} = {number(value, (errors or {}).get(name), scientific=scientific)}"
+        for name, value in params.items()
+    ]
     more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     return ", ".join(named[:_MOST_NAMED]) + more
 
@@ -66,16 +88,16 @@ def percent(share: float) -> str:
     return "over 99.9%" if share > 0.999 else f"{100 * share:.3g}%"
 
 
-def headline(result: Result, *, scientific: bool = False) -> str:
-    """The answer in a sentence or two."""
+def headline(result: Result, fixed: Collection[str] = (), *, scientific: bool = False) -> str:
+    """The answer in a sentence or two. It leaves out the `fixed` parameters."""
     if result.boundary and result.runs.done:
-        return _boundary(result.boundary, scientific)
+        return _boundary(result.boundary, fixed, scientific)
     if (best := result.best) is None:
         return "No run has given a usable value yet."
     value = estimate(best.value, best.interval, scientific=scientific)
     if result.noisy and best.interval is None:
         value += " (provisional)"
-    where = point(best.params, scientific=scientific)
+    where = point(_without(best.params, fixed), best.stderr, scientific=scientific)
     if best.candidate is not None:
         return _winner(best, where, value)
     so_far = "" if result.state == "finished" else " so far"
@@ -85,6 +107,10 @@ def headline(result: Result, *, scientific: bool = False) -> str:
     return f"The {extreme} value{so_far} is {value}, at {where}."
 
 
+def _without(params: Params, fixed: Collection[str]) -> Params:
+    return {name: value for name, value in params.items() if name not in fixed} or params
+
+
 def _winner(best: Best, where: str, value: str) -> str:
     leads = f"Candidate {best.candidate} ({where}) leads, with {value}."
     if best.probability_best is None:
@@ -92,7 +118,7 @@ def _winner(best: Best, where: str, value: str) -> str:
     return f"{leads} The probability that it is the best is {percent(best.probability_best)}."
 
 
-def _boundary(boundary: Boundary, scientific: bool) -> str:
+def _boundary(boundary: Boundary, fixed: Collection[str], scientific: bool) -> str:
     chance = percent(boundary.probability)
     if boundary.outside:
         said = f"The chance of success is {boundary.outside} {chance} everywhere within the bounds."
@@ -109,7 +135,7 @@ def _boundary(boundary: Boundary, scientific: bool) -> str:
     if boundary.misclassified is not None and not boundary.outside:
         said += f" About {100 * boundary.misclassified:.2g}% of the space may be on the wrong side."
     if cheapest := boundary.cheapest:
-        where = point(cheapest.params, scientific=scientific)
+        where = point(_without(cheapest.params, fixed), scientific=scientific)
         cost = number(cheapest.cost, scientific=scientific)
         said += f" The cheapest point that surely reaches it is {where}, at a cost of {cost}."
     return said
@@ -136,3 +162,27 @@ def progress(result: Result) -> float | None:
     }
     shares = [spent[rule] / limit for rule, limit in result.stop.items() if rule in spent]
     return 1.0 if result.state == "finished" else min(max(shares), 1.0) if shares else None
+
+
+def seconds_left(result: Result) -> float | None:
+    """At the pace so far, until the first limit is reached. Another rule may stop it sooner."""
+    share = progress(result)
+    if result.state != "running" or result.waiting or not (share and result.seconds):
+        return None
+    return result.seconds * (1 - share) / share
+
+
+def question(goal: Goal, *, among_candidates: bool) -> str:
+    """What a study asks."""
+    output = goal.output or "value"
+    if goal.kind == "fit":
+        data = goal.source.file if goal.source else "the data"
+        return f"Which parameters fit {data} best, by the {goal.loss} loss?"
+    if goal.kind == "boundary":
+        event = f"of {goal.output or 'success'}"
+        for side, limit in (("above", goal.above), ("below", goal.below)):
+            event = event if limit is None else f"that {output} is {side} {number(limit)}"
+        return f"Where does the chance {event} reach {percent(goal.probability or 0)}?"
+    extreme = "highest" if goal.kind == "maximize" else "lowest"
+    subject = "candidate gives" if among_candidates else "parameters give"
+    return f"Which {subject} the {extreme} {output}?"

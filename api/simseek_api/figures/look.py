@@ -1,0 +1,149 @@
+"""What all figures share: colours, layout, and the way that users' text gets into them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel
+
+Json = dict[str, Any]
+
+# From Okabe and Ito's palette for colour-blind readers; each shows on white and on near-black.
+BLUE, SKY, ORANGE, RED, GREY = "#1683c7", "#56b4e9", "#e69f00", "#d55e00", "#8a94a3"
+PALE_BLUE, CLEAR = "rgba(22,131,199,0.2)", "rgba(0,0,0,0)"
+
+_AXIS = {
+    "gridcolor": "rgba(138,148,163,0.2)",
+    "linecolor": "rgba(138,148,163,0.6)",
+    "zeroline": False,
+    "automargin": True,
+    "exponentformat": "power",
+    "minexponent": 4,
+    "title": {"standoff": 8},
+}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#4a5565"},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": CLEAR,
+        "margin": {"l": 8, "r": 12, "t": 28, "b": 8},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": CLEAR},
+        "hovermode": "closest",
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+# plotly reads tags and entities, fills in %{...}, and hands $...$ to MathJax where that is loaded.
+_ESCAPES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>%$"} | {ord("\n"): " "}
+_ROW_PIXELS = 30
+_PANEL_GAP_PIXELS = 58
+
+
+class Plot(BaseModel):
+    key: str
+    title: str
+    """Plain text, as is the caption."""
+    caption: str
+    wide: bool = False
+    figure: Json
+    """plotly's `data` and `layout`."""
+
+
+def label(text: str, most: int = 36) -> str:
+    """Users' text, in a form that plotly shows letter for letter."""
+    return (text if len(text) <= most else f"{text[: most - 1]}…").translate(_ESCAPES)
+
+
+def numbers(values: ArrayLike) -> list[Any]:
+    """As JSON: what is not finite becomes a gap."""
+    array = np.asarray(values, dtype=float)
+    gapped: list[Any] = np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
+    return gapped
+
+
+def figure(traces: Iterable[Json | None], height: int = 320, **layout: Any) -> Json:
+    data = [trace for trace in traces if trace and len(trace["x"])]
+    return {"data": data, "layout": {"template": _TEMPLATE, "height": height} | layout}
+
+
+def scatter(name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> Json:
+    return {"type": "scatter", "name": name, "x": numbers(x), "y": numbers(y)} | more
+
+
+def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, **marker: Any) -> Json:
+    many = np.size(x) > 200
+    style = {"color": colour, "size": 4 if many else 6, "opacity": 0.55 if many else 0.75}
+    return scatter(name, x, y, mode="markers", marker=style | marker)
+
+
+def line(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: Any) -> Json:
+    return scatter(name, x, y, mode="lines", line={"color": colour, "width": 2} | style)
+
+
+def answer(x: ArrayLike, y: ArrayLike, name: str = "Answer") -> Json:
+    outline = {"color": "black", "width": 1}
+    return dots(name, x, y, ORANGE, symbol="star", size=14, opacity=1, line=outline)
+
+
+def whiskers(values: ArrayLike, lows: ArrayLike, highs: ArrayLike, colour: str = BLUE) -> Json:
+    above, below = np.subtract(highs, values), np.subtract(values, lows)
+    return {"array": numbers(above), "arrayminus": numbers(below), "color": colour, "width": 4}
+
+
+def bars(name: str, lengths: ArrayLike, colour: str = BLUE, **more: Any) -> Json:
+    """Horizontal, one for each of `rows`."""
+    x = numbers(lengths)
+    place = {"x": x, "y": list(range(len(x))), "orientation": "h", "cliponaxis": False}
+    return {"type": "bar", "name": name, "marker": {"color": colour}} | place | more
+
+
+def axis(title: str, *, log: bool = False, **more: Any) -> Json:
+    scale: Json = {"type": "log", "minorloglabels": "complete"} if log else {"type": "linear"}
+    return {"title": {"text": label(title)}} | scale | more
+
+
+def rows(names: Sequence[str]) -> Json:
+    """An axis of names, the first on top. As categories, equal or numeric names would merge."""
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name, 26) for name in names]}
+    return ticks | {"range": [len(names) - 0.5, -0.5], "showgrid": False, "ticklabelstandoff": 6}
+
+
+def rows_height(count: int) -> int:
+    return max(90 + _ROW_PIXELS * count, 190)
+
+
+def level(y: float, colour: str = GREY) -> Json:
+    """A dashed line across a figure."""
+    place = {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y}
+    return {"type": "line", "line": {"color": colour, "width": 1.5, "dash": "dash"}} | place
+
+
+Panel = tuple[Sequence[Json | None], Json, Json]
+"""Traces, an x axis and a y axis."""
+
+
+def panels(parts: Sequence[Panel], columns: int, pixels: int, *, share_x: bool = False) -> Json:
+    """A grid of small figures with one legend. `pixels` is the height of each."""
+    columns = min(columns, len(parts))
+    lines, gap = math.ceil(len(parts) / columns), 14 if share_x else _PANEL_GAP_PIXELS
+    inner = lines * pixels + (lines - 1) * gap
+    traces: list[Json] = []
+    layout: Json = {}
+    named: set[str] = set()
+    for place, (own, x, y) in enumerate(parts):
+        row, column = divmod(place, columns)
+        tag, top = str(place + 1) if place else "", 1 - row * (pixels + gap) / inner
+        for trace in own:
+            if trace and trace["x"]:
+                legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in named}
+                traces.append(legend | trace | {"xaxis": f"x{tag}", "yaxis": f"y{tag}"})
+                named.add(trace["name"])
+        if share_x and place < len(parts) - 1:
+            x = x | {"title": {"text": ""}, "showticklabels": False, "matches": f"x{len(parts)}"}
+        across = [(column + 0.08 * (column > 0)) / columns, (column + 1) / columns]
+        layout[f"xaxis{tag}"] = x | {"domain": across, "anchor": f"y{tag}"}
+        down = [max(top - pixels / inner, 0), top]
+        layout[f"yaxis{tag}"] = y | {"domain": down, "anchor": f"x{tag}"}
+    return figure(traces, inner + 80, **layout)

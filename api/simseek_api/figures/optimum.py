@@ -1,0 +1,248 @@
+"""The figures of a search for an optimum, which a fit has too."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from simseek_api.figures import look
+from simseek_api.figures.evidence import Evidence
+from simseek_api.figures.importance import Importance, importance
+from simseek_api.figures.look import GREY, ORANGE, RED, Json, Plot
+from simseek_core.result.sentences import number, time_unit, value_name
+from simseek_core.series import Vector
+from simseek_core.space import Space
+
+_MOST_PANELS = 6
+_MOST_BARS = 12
+_MOST_BUDGETS = 3
+_LOG_RATIO = 100  # values that span more than this get a log axis
+_WILD = 10  # times the range of nine tenths of the runs; what lies beyond is off the axis
+
+
+def plots(evidence: Evidence) -> list[Plot | None]:
+    if not np.isfinite(evidence.values).any():
+        return []
+    found = _importance(evidence)
+    names = list(evidence.study.free)
+    ranked = [names[i] for i in np.argsort(-found.shares, kind="stable")] if found else names
+    shown = ranked[:_MOST_PANELS] if len(names) > _MOST_PANELS else names
+    which = f"{len(shown)} that matter most" if found else f"first {len(shown)}"
+    note = f" These are the {which} of {len(names):,} parameters." if shown != names else ""
+    return [
+        *_budgets(evidence),
+        _against_runs(evidence),
+        _against_time(evidence),
+        _paths(evidence, shown, note),
+        _against_parameters(evidence, shown, note),
+        found and _ranking(ranked, found),
+        _accuracy(evidence),
+    ]
+
+
+def _value_axis(evidence: Evidence) -> Json:
+    values, title = evidence.values[np.isfinite(evidence.values)], value_name(evidence.study.goal)
+    above_zero = values[values > 0]
+    if values.min() >= 0 and above_zero.size and above_zero.max() > _LOG_RATIO * above_zero.min():
+        return look.axis(title, log=True, minorloglabels="none")
+    sign = evidence.study.goal.sign
+    losses = sign * values
+    best, usual = losses.min(), max(np.quantile(losses, 0.9), losses[0])
+    if 0 < _WILD * (usual - best) < losses.max() - best:
+        ends = sign * (best + np.array([-0.08, 1.5]) * (usual - best))
+        return look.axis(title, range=look.numbers(np.sort(ends)))
+    return look.axis(title)
+
+
+def _runs(evidence: Evidence, x: Vector, y: Vector) -> list[Json]:
+    has_value = np.isfinite(evidence.values)
+    kinds = [
+        ("Run", evidence.feasible, GREY, "circle"),
+        ("Breaks a limit", has_value & ~evidence.feasible, RED, "circle-open"),
+        ("No value", ~has_value, RED, "x"),
+    ]
+    traces = []
+    for name, among, colour, symbol in kinds:
+        kept = among & np.isfinite(x) & np.isfinite(y)
+        hover = {
+            "customdata": evidence.ids[kept].astype(int).tolist(),
+            "hovertemplate": "Run %{customdata}: (%{x:.6g}, %{y:.6g})<extra></extra>",
+        }
+        traces.append(look.dots(name, x[kept], y[kept], colour, symbol=symbol) | hover)
+    return traces
+
+
+def _trend(evidence: Evidence, x: Vector, y: Vector) -> Json | None:
+    """`y` at the best run so far. Under noise that run is only the luckiest, so a median."""
+    kept = np.flatnonzero(evidence.feasible & np.isfinite(x))
+    if not kept.size:
+        return None
+    kept = kept[np.argsort(x[kept], kind="stable")]
+    if evidence.result.noisy:
+        half = len(kept) // 30 + 2
+        windows = sliding_window_view(np.pad(y[kept], half, constant_values=np.nan), 2 * half + 1)
+        return look.line("Moving median", x[kept], np.nanmedian(windows, axis=1))
+    losses = evidence.study.goal.sign * evidence.values[kept]
+    holders = kept[losses < np.minimum.accumulate(np.append(np.inf, losses[:-1]))]
+    steps = np.append(x[holders], np.nanmax(x)), np.append(y[holders], y[holders[-1]])
+    return look.line("Best so far", *steps, shape="hv")
+
+
+def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
+    traces = [*_runs(evidence, x, evidence.values), _trend(evidence, x, evidence.values)]
+    if best := evidence.result.best:
+        star = look.answer([np.nanmax(x)], [best.value])
+        if best.interval:
+            star["error_y"] = look.whiskers([best.value], *np.c_[best.interval], colour=ORANGE)
+        traces.append(star)
+    return look.figure(traces, xaxis=look.axis(title), yaxis=_value_axis(evidence))
+
+
+def _against_runs(evidence: Evidence) -> Plot:
+    caption = "A line that has gone flat means that more runs are gaining little."
+    if evidence.result.noisy:
+        caption = "The simulator is noisy, so the best single run is only the luckiest."
+    return Plot(
+        key="progress",
+        title="Progress by run",
+        caption=caption + evidence.thinning,
+        figure=_progress(evidence, evidence.ids, "Run"),
+    )
+
+
+def _against_time(evidence: Evidence) -> Plot | None:
+    starts, lengths = np.array([(run.started, run.seconds) for run in evidence.runs], float).T
+    if np.isnan(starts + lengths).all():
+        return None
+    ends = starts + lengths - np.nanmin(starts)
+    unit, size = time_unit(float(np.nanmax(ends)))
+    return Plot(
+        key="time",
+        title="Progress in time",
+        caption="Each run is placed where it ended. Pauses count.",
+        figure=_progress(evidence, ends / size, f"Time since the first run ({unit})"),
+    )
+
+
+def _parameter_axis(evidence: Evidence, name: str, most: int) -> Json:
+    title = {"text": look.label(name, most)}
+    return look.axis(name, log=evidence.study.free[name].log, nticks=5) | {"title": title}
+
+
+def _pixels(rows: int) -> int:
+    return {1: 240, 2: 130}.get(rows, 110)
+
+
+def _paths(evidence: Evidence, names: list[str], note: str) -> Plot:
+    parts = []
+    for name in names:
+        x, y = evidence.ids, evidence.column(name)
+        traces = [*_runs(evidence, x, y), _trend(evidence, x, y)]
+        parts.append((traces, look.axis("Run"), _parameter_axis(evidence, name, 13)))
+    return Plot(
+        key="paths",
+        title="Each parameter's path",
+        caption=f"A parameter that is still drifting has not settled.{note}",
+        figure=look.panels(parts, 1, max(250 // len(names), 76), share_x=True),
+    )
+
+
+def _against_parameters(evidence: Evidence, names: list[str], note: str) -> Plot:
+    parts, best, values = [], evidence.result.best, _value_axis(evidence)
+    columns = 1 if len(names) == 1 else 2
+    beside = values | {"title": {"text": ""}, "showticklabels": False, "matches": "y"}
+    for place, name in enumerate(names):
+        traces = _runs(evidence, evidence.column(name), evidence.values)
+        traces += [look.answer([float(best.params[name])], [best.value])] if best else []
+        y = beside if place % columns else values | ({"matches": "y"} if place else {})
+        parts.append((traces, _parameter_axis(evidence, name, 22), y))
+    return Plot(
+        key="parameters",
+        title="Value against each parameter",
+        caption=f"The other parameters vary from run to run too.{note}",
+        figure=look.panels(parts, columns, _pixels(-(-len(names) // columns))),
+    )
+
+
+def _importance(evidence: Evidence) -> Importance | None:
+    free, kept = evidence.study.free, np.isfinite(evidence.values)
+    if len(free) < 2:
+        return None
+    points = np.array([[run.params[name] for name in free] for run in evidence.runs], float)[kept]
+    by_factors = [parameter.log for parameter in free.values()]
+    points[:, by_factors] = np.log(points[:, by_factors])
+    return importance(points, evidence.study.goal.sign * evidence.values[kept])
+
+
+def _ranking(ranked: list[str], found: Importance) -> Plot:
+    shares = np.sort(found.shares)[::-1][:_MOST_BARS]
+    text = {"texttemplate": "%{x:.0%}", "textposition": "outside", "hoverinfo": "skip"}
+    return Plot(
+        key="importance",
+        title="Which parameters matter",
+        caption="Each one's effect on the value, over the range that the runs covered. It is a "
+        f"rough guide, read off a quadratic that explains {found.explained:.0%} of the variation.",
+        figure=look.figure(
+            [look.bars("Effect", shares, **text)],
+            look.rows_height(len(shares)),
+            xaxis=look.axis("Share of the effect", tickformat=".0%", range=[0, 1.15 * shares[0]]),
+            yaxis=look.rows(ranked[:_MOST_BARS]),
+        ),
+    )
+
+
+def _accuracy(evidence: Evidence) -> Plot | None:
+    accuracy, counts = evidence.result.accuracy, evidence.result.runs
+    if not accuracy or accuracy.actual is None:
+        return None
+    pairs = [*getattr(accuracy, "history", []), (counts.done + counts.failed, accuracy.actual)]
+    runs, actual = np.array(pairs, dtype=float).T
+    traces = [look.line("Actual", runs, actual) | {"mode": "lines+markers", "marker": {"size": 4}}]
+    caption = f"The method's own measure of what is left to gain is now {actual[-1]:.2g}."
+    if accuracy.required is not None:
+        required = [accuracy.required] * 2
+        traces.append(look.line("Required", [0, runs[-1]], required, ORANGE, dash="dash"))
+        caption += f" It may stop at {accuracy.required:g}."
+    return Plot(
+        key="accuracy",
+        title="Actual against required accuracy" if len(traces) > 1 else "Accuracy",
+        caption=caption,
+        figure=look.figure(
+            traces,
+            xaxis=look.axis("Run", rangemode="tozero"),
+            yaxis=look.axis("Accuracy", log=bool((actual > 0).any()), minorloglabels="none"),
+        ),
+    )
+
+
+def _budgets(evidence: Evidence) -> list[Plot]:
+    study, best = evidence.study, evidence.result.best
+    sums = [rule.sum for rule in study.constraints if rule.sum][:_MOST_BUDGETS]
+    if not (sums and best):
+        return []
+    space = Space(study)
+    start = space.params(space.box.start)
+    return [
+        _budget(place, {name: (float(start[name]), float(best.params[name])) for name in names})
+        for place, names in enumerate(sums)
+    ]
+
+
+def _budget(place: int, amounts: dict[str, tuple[float, float]]) -> Plot:
+    totals = [number(sum(pair[side] for pair in amounts.values())) for side in (0, 1)]
+    caption, names = f"The total is {totals[0]} before and {totals[1]} after.", list(amounts)
+    if len(names) > 2 * _MOST_BARS:
+        names = sorted(names, key=lambda name: -abs(np.ptp(amounts[name])))[: 2 * _MOST_BARS]
+        caption += f" These are the {len(names)} largest changes of {len(amounts):,}."
+    before, after = np.array([amounts[name] for name in names]).T
+    hover = {"hovertemplate": "%{x:,.6~g}"}
+    return Plot(
+        key=f"budget-{place + 1}" if place else "budget",
+        title="The budget before and after",
+        caption=caption,
+        wide=True,
+        figure=look.figure(
+            [look.bars("At the start", before, GREY, **hover), look.bars("Answer", after, **hover)],
+            look.rows_height(len(names)) + 10 * len(names),
+            xaxis=look.axis("Amount", exponentformat="SI"),
+            yaxis=look.rows(names),
+        ),
+    )

@@ -1,0 +1,93 @@
+"""The figures of a selection: the leaders, their chances, and where the runs went."""
+
+import numpy as np
+
+from simseek_api.figures import look
+from simseek_api.figures.evidence import Evidence
+from simseek_api.figures.look import BLUE, GREY, ORANGE, Json, Plot
+from simseek_core.result.selection import Leader, Selection
+from simseek_core.result.sentences import point, value_name, varying
+
+
+def plots(evidence: Evidence) -> list[Plot | None]:
+    selection = evidence.result.selection
+    if not selection or not (leaders := selection.leaders):
+        return []
+    rows = look.rows([f"Candidate {leader.candidate}" for leader in leaders])
+    params = varying([leader.params for leader in leaders])
+    hover = {"hovertext": [look.label(point(own), 120) for own in params], "hoverinfo": "x+text"}
+    return [
+        _values(evidence, leaders, rows, hover),
+        _chances(leaders, rows, hover),
+        _effort(selection),
+    ]
+
+
+def _colours(leaders: list[Leader]) -> list[str]:
+    return [ORANGE, *[BLUE] * (len(leaders) - 1)]
+
+
+def _values(evidence: Evidence, leaders: list[Leader], rows: Json, hover: Json) -> Plot:
+    values, places = [leader.value for leader in leaders], np.arange(len(leaders))
+    ends = np.array([leader.interval or [np.nan] * 2 for leader in leaders]).T
+    estimates = look.dots("Estimate", values, places, BLUE, size=10, opacity=1)
+    estimates["error_x"] = look.whiskers(values, *ends)
+    averages = [leader.average for leader in leaders]
+    traces = [
+        estimates | hover,
+        look.dots("Plain average", averages, places, GREY, symbol="diamond-open", size=8) | hover,
+        look.answer(values[:1], [0], "Leader") | hover,
+    ]
+    return Plot(
+        key="leaders",
+        title="The leaders",
+        caption="Each estimate, with its 95% interval, allows for the luck that brings a "
+        "candidate to the top. The plain average of its runs does not.",
+        figure=look.figure(
+            traces,
+            look.rows_height(len(leaders)),
+            xaxis=look.axis(value_name(evidence.study.goal)),
+            yaxis=rows,
+        ),
+    )
+
+
+def _chances(leaders: list[Leader], rows: Json, hover: Json) -> Plot | None:
+    chances = np.array([leader.probability_best for leader in leaders], dtype=float)
+    if np.isnan(chances).all():
+        return None
+    text = {"texttemplate": "%{x:.1%}", "textposition": "outside"}
+    ticks = {"tickformat": ".0%", "tickvals": [0, 0.25, 0.5, 0.75, 1], "range": [0, 1.18]}
+    return Plot(
+        key="chances",
+        title="Probability of being best",
+        caption="The chance that no other candidate is better, by more than the tolerance if "
+        "the study has one.",
+        figure=look.figure(
+            [look.bars("Chance", chances, marker={"color": _colours(leaders)}, **text, **hover)],
+            look.rows_height(len(leaders)),
+            xaxis=look.axis("Probability", **ticks),
+            yaxis=rows,
+        ),
+    )
+
+
+def _effort(selection: Selection) -> Plot:
+    bands = sorted(selection.effort, key=lambda band: -band.fewest)
+    names = [
+        f"{band.fewest:,}{f' to {band.most:,}' * (band.most > band.fewest)} each" for band in bands
+    ]
+    text = [f"{band.candidates:,} candidate{'s' * (band.candidates != 1)}" for band in bands]
+    among = "" if selection.candidates is None else f" of {selection.candidates:,}"
+    return Plot(
+        key="effort",
+        title="Where the runs went",
+        caption=f"{selection.tried:,}{among} candidates have been tried. They are grouped by how "
+        "many runs each got: close rivals get many, and clear losers few.",
+        figure=look.figure(
+            [look.bars("Runs", [band.runs for band in bands], text=text, hoverinfo="x+text")],
+            look.rows_height(len(bands)),
+            xaxis=look.axis("Runs in all"),
+            yaxis=look.rows(names),
+        ),
+    )

@@ -1,0 +1,106 @@
+"""The routes that put studies into words and pictures."""
+
+import json
+import tomllib
+from typing import Annotated, Any
+
+from fastapi import Depends, Query, Request, Response
+from fastapi.responses import HTMLResponse
+from pydantic import Field
+
+from simseek_api import summary
+from simseek_api.rest import gate
+from simseek_api.rest.gate import TheCaller, TheService
+from simseek_api.rest.reading import Search, State
+from simseek_api.rest.replies import Cursor, Limit, Page, as_json, page, page_size, unless_unchanged
+from simseek_api.views import Failure, Figures, StudyView, draw
+from simseek_core.errors import StudyError
+from simseek_core.result import Result
+from simseek_core.study import Section, Study
+
+router = gate.router("viewer", "Viewing")
+
+_DRAFT_CHARACTERS = 1_000_000
+
+
+class Draft(Section):
+    text: Annotated[str, Field(max_length=_DRAFT_CHARACTERS)]
+
+
+def _view(id: str, caller: TheCaller, service: TheService) -> StudyView:
+    return StudyView(service, service.reader.find(caller.team, id))
+
+
+TheView = Annotated[StudyView, Depends(_view)]
+
+
+@router.get("/cards", response_model=Page[summary.Card])
+def list_cards(
+    request: Request,
+    caller: TheCaller,
+    service: TheService,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+    search: Search = "",
+    state: State = None,
+) -> Response:
+    """Your team's studies in brief, newest first."""
+    found, after = service.reader.results(caller.team, cursor, page_size(limit), search, state)
+    cards = [summary.card(Result.model_validate(result)) for result in found]
+    return unless_unchanged(request, page(cards, after))
+
+
+@router.get("/studies/{id}/summary", response_model=summary.Summary)
+def get_summary(view: TheView) -> Response:
+    """The answer in words."""
+    return as_json(view.summary())
+
+
+@router.get("/studies/{id}/figures", response_model=Figures)
+def get_figures(
+    view: TheView,
+    axis: Annotated[list[str] | None, Query(description="A boundary's one or two axes.")] = None,
+    at: Annotated[list[str] | None, Query(description="`NAME=VALUE`, off those axes.")] = None,
+    sweep: Annotated[bool, Query(description="Put a slider into the figures.")] = False,
+) -> Response:
+    """The plots, as plotly's JSON."""
+    return as_json(draw(view.evidence(), axis or [], dict(map(_setting, at or [])), sweep=sweep))
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise StudyError("at", f"must be NAME=NUMBER, not {text[:80]!r}") from None
+
+
+@router.get("/studies/{id}/failures", response_model=Page[Failure])
+def list_failures(view: TheView) -> Response:
+    """The twenty commonest causes of failed runs."""
+    return as_json(page(view.failures()))
+
+
+@router.get("/studies/{id}/report", response_class=HTMLResponse)
+def get_report(view: TheView, scientific: bool = False) -> Response:
+    """One self-contained page. It carries its own content security policy."""
+    from simseek_api.report import policy
+
+    headers = {"Content-Security-Policy": policy(), "X-Content-Type-Options": "nosniff"}
+    return HTMLResponse(view.report(scientific=scientific), headers=headers)
+
+
+@router.post("/drafts", response_model=Study)
+def read_draft(draft: Draft) -> Response:
+    """Turn a study file's text, TOML or JSON, into the body that starts it. Nothing is stored."""
+    return as_json(Study.parse(_document(draft.text)).for_server().as_dict())
+
+
+def _document(text: str) -> Any:
+    text = text.removeprefix("\ufeff")
+    try:
+        return json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except ValueError as error:
+        raise StudyError("text", f"cannot be read: {error}") from None
+    except RecursionError:
+        raise StudyError("text", "is nested too deeply") from None

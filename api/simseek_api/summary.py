@@ -1,0 +1,183 @@
+"""A result in words and small tables, as the dashboard, the report and a notebook show it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+
+from simseek_core.outputs import Params, Value
+from simseek_core.result import Result, RunCounts, sentences
+from simseek_core.result.parts import Best
+from simseek_core.result.selection import Selection
+from simseek_core.states import ACTIONS, Action, StudyState
+from simseek_core.study import Study
+
+_MOST_ROWS = 200
+_MOST_POINTS = 8
+_MOST_COLUMNS = 8
+
+
+class Table(BaseModel):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Card(BaseModel):
+    """A study in a list."""
+
+    id: str | None
+    name: str
+    kind: str
+    state: StudyState
+    is_waiting: bool
+    runs: RunCounts
+    progress: float | None
+    time_left: str | None
+    best: str
+    created: str | None
+
+
+class Summary(Card):
+    question: str | None
+    headline: str
+    standing: str
+    facts: list[tuple[str, str]]
+    tables: list[Table]
+    warnings: list[str]
+    notes: str
+    stop: dict[str, int | float]
+    actions: list[Action]
+    """Those that would change its state."""
+
+
+def card(result: Result) -> Card:
+    left = sentences.seconds_left(result)
+    return Card(
+        **{name: getattr(result, name) for name in ("id", "name", "state", "runs", "created")},
+        kind="selection" if result.selection else result.goal,
+        is_waiting=result.waiting is not None,
+        progress=sentences.progress(result),
+        time_left=None if left is None else sentences.duration(left),
+        best=_best(result),
+    )
+
+
+def _best(result: Result) -> str:
+    if best := result.best:
+        error = (best.interval[1] - best.interval[0]) / 2 if best.interval else None
+        value = sentences.number(best.value, error) + (f" ± {_rough(error)}" if error else "")
+        return value if best.candidate is None else f"{value}, candidate {best.candidate}"
+    if not (boundary := result.boundary) or boundary.reached_share is None:
+        return ""
+    if boundary.points and len(boundary.points[0]) == 1:
+        return sentences.point(boundary.points[0])
+    return f"reached in {boundary.reached_share:.0%} of the space"
+
+
+def _rough(error: float, *, scientific: bool = False) -> str:
+    return sentences.number(error, error, scientific=scientific)
+
+
+def summarise(result: Result, study: Study | None = None, *, scientific: bool = False) -> Summary:
+    """With the study, it also words the question and tells fixed parameters from free ones."""
+    fixed = study.fixed if study else {}
+    among_candidates = result.selection is not None
+    return Summary(
+        **dict(card(result)),
+        question=study and sentences.question(study.goal, among_candidates=among_candidates),
+        headline=sentences.headline(result, fixed, scientific=scientific),
+        standing=sentences.standing(result),
+        facts=list(_facts(result)),
+        tables=list(_Tables(fixed, scientific).of(result)),
+        warnings=[*result.warnings, *_remarks(result)],
+        notes=result.notes,
+        stop=result.stop,
+        actions=[action for action, (states, _) in ACTIONS.items() if result.state in states],
+    )
+
+
+def _facts(result: Result) -> Iterator[tuple[str, str]]:
+    yield "Runs", ", ".join(f"{n:,} {state}" for state, n in result.runs if n) or "none yet"
+    if result.seconds:
+        yield "Time taken", sentences.duration(result.seconds)
+    if (left := sentences.seconds_left(result)) is not None:
+        yield "Time left", f"up to {sentences.duration(left)}"
+    yield "Method", result.method
+    if (accuracy := result.accuracy) and accuracy.actual is not None:
+        required = "" if accuracy.required is None else f" (required: {accuracy.required:g})"
+        yield "Accuracy", f"{accuracy.actual:.2g}{required}"
+    yield "Seed", str(result.seed)
+
+
+def _remarks(result: Result) -> Iterator[str]:
+    if result.fit and result.fit.unused_columns:
+        yield f"Data columns not used: {', '.join(result.fit.unused_columns)}."
+    if result.selection and (dropped := result.selection.dropped):
+        named = ", ".join(f"{each.candidate} ({each.reason})" for each in dropped[:10])
+        yield f"Candidates dropped: {result.selection.dropped_count:,}, such as {named}."
+
+
+@dataclass
+class _Tables:
+    fixed: Params
+    scientific: bool
+
+    def of(self, result: Result) -> Iterator[Table]:
+        if result.selection and result.selection.leaders:
+            yield self._leaders(result.selection)
+        elif result.best:
+            yield self._parameters(result.best, "Cheapest" if result.boundary else "Best")
+        if result.boundary and len(points := result.boundary.points) > 1:
+            yield self._points("On the boundary", points[:: -(-len(points) // _MOST_POINTS)])
+        if others := (result.optima or [])[1 : _MOST_POINTS + 1]:
+            table = self._points("Other optima", [other.params for other in others])
+            rows = [[self._number(o.value), *r] for o, r in zip(others, table.rows, strict=True)]
+            yield Table(title=table.title, header=["Value", *table.header], rows=rows)
+
+    def _number(self, value: Value, error: float | None = None) -> str:
+        return sentences.number(value, error, scientific=self.scientific)
+
+    def _parameters(self, best: Best, which: str) -> Table:
+        names = sorted(best.params, key=self.fixed.__contains__)[:_MOST_ROWS]
+        errors = best.stderr or {}
+        rows = [[name, self._number(best.params[name], errors.get(name))] for name in names]
+        for row in rows:
+            if errors:
+                row.append(self._error(errors[row[0]]) if row[0] in errors else "fixed")
+            elif row[0] in self.fixed:
+                row[1] += " (fixed)"
+        more = len(best.params) - len(names)
+        return Table(
+            title=f"{which} point" + (f" ({more:,} more are in the JSON)" if more else ""),
+            header=["Parameter", "Value", *["Standard error"] * bool(errors)],
+            rows=rows,
+        )
+
+    def _error(self, error: float | None) -> str:
+        return "unknown" if error is None else _rough(error, scientific=self.scientific)
+
+    def _points(self, title: str, points: list[Params]) -> Table:
+        names = [name for name in points[0] if name not in self.fixed][:_MOST_COLUMNS]
+        rows = [[self._number(point[name]) for name in names] for point in points]
+        return Table(title=title, header=names, rows=rows)
+
+    def _leaders(self, selection: Selection) -> Table:
+        leaders = selection.leaders[:5]
+        points = sentences.varying([leader.params for leader in leaders])
+        rows = []
+        for leader, params in zip(leaders, points, strict=True):
+            ends, chance = leader.interval or [], leader.probability_best
+            error = (ends[1] - ends[0]) / 2 if ends else None
+            rows.append(
+                [
+                    str(leader.candidate),
+                    sentences.point(params, scientific=self.scientific),
+                    self._number(leader.value, error),
+                    " to ".join(self._number(end, error) for end in ends),
+                    f"{leader.runs:,}",
+                    "" if chance is None else sentences.percent(round(chance, 4)),
+                ]
+            )
+        header = ["Candidate", "Parameters", "Value", "95% interval", "Runs", "Chance best"]
+        return Table(title="Leaders", header=header, rows=rows)

@@ -1,0 +1,103 @@
+"""A stored study as people look at it: its summary, figures, failures and report."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+
+from simseek_api import figures
+from simseek_api.catalog import Entry
+from simseek_api.figures.evidence import LATEST_RUNS, Evidence, limited_outputs, slim, thin
+from simseek_api.figures.look import Plot
+from simseek_api.figures.slices import Slice
+from simseek_api.reader import RunOrder
+from simseek_api.service import Service
+from simseek_api.store import browsing, runs
+from simseek_api.summary import Summary, summarise
+from simseek_core.result import Result, RunRecord
+
+_MOST_CAUSES = 20
+# Numbers differ from run to run, but an exit status or a signal is part of the cause.
+_VARYING = re.compile(
+    r"(?<![\w.])(?<!status )(?<!signal )(?<!code )"
+    r"(0x[0-9a-f]+|-?\d+(\.\d+)?([eE][-+]?\d+)?)|(?<!\w)/tmp/\S+"
+)
+
+
+class Figures(BaseModel):
+    items: list[Plot]
+    slice: Slice | None = None
+    """For a boundary with more than two parameters."""
+
+
+class Failure(BaseModel):
+    cause: str
+    """The first line of the error, with … for the numbers in it."""
+    runs: int
+    latest: RunRecord
+
+
+def draw(
+    evidence: Evidence, axes: Sequence[str], at: Mapping[str, float] | None, *, sweep: bool
+) -> Figures:
+    is_boundary = evidence.study.question == "boundary"
+    through = Slice.choose(evidence, axes, at, sweep=sweep) if is_boundary else None
+    items = figures.plots(evidence, through)
+    return Figures(items=items, slice=through if through and through.held else None)
+
+
+@dataclass
+class StudyView:
+    service: Service
+    entry: Entry
+
+    def _result(self) -> Result:
+        return Result.model_validate(self.service.reader.result(self.entry.team, self.entry.id))
+
+    def summary(self) -> Summary:
+        return summarise(self._result(), self.entry.study)
+
+    def evidence(self) -> Evidence:
+        service, entry = self.service, self.entry
+        study, result = service.reader.study(entry), self._result()
+        with service.database.reading() as connection:
+            kept = thin(study, browsing.told_values(connection, entry.key))
+            rows = browsing.with_ids(
+                connection, entry.key, kept, outputs=bool(limited_outputs(study))
+            )
+            drawn = sorted((slim(study, runs.record(row)) for row in rows), key=lambda run: run.id)
+        newest = RunOrder(sort="-id", outputs=False)
+        latest, _ = service.reader.runs(entry, None, LATEST_RUNS, newest)
+        return Evidence(
+            study,
+            result,
+            drawn,
+            latest[::-1],
+            lambda points: service.stepper.consult(entry, lambda search: search.predict(points)),
+        )
+
+    def report(self, *, scientific: bool = False) -> str:
+        from simseek_api import report  # jinja2 is needed nowhere else
+
+        simulator = (self.entry.origin or {}).get("simulator")
+        return report.page(self.evidence(), simulator, scientific=scientific)
+
+    def failures(self) -> list[Failure]:
+        """The commonest causes first."""
+        counts, latest, key = Counter[str](), dict[str, int](), self.entry.key
+        with self.service.database.reading() as connection:
+            for row in browsing.errors(connection, key):
+                cause = _VARYING.sub("…", (row.start or "").strip().partition("\n")[0])
+                counts[cause] += row.runs
+                latest[cause] = max(latest.get(cause, 0), row.latest)
+            commonest = counts.most_common(_MOST_CAUSES)
+            ids = [latest[cause] for cause, _ in commonest]
+            rows = browsing.with_ids(connection, key, ids, outputs=False)
+            examples = {row.id: runs.record(row) for row in rows}
+        return [
+            Failure(cause=cause, runs=count, latest=examples[latest[cause]])
+            for cause, count in commonest
+            if latest[cause] in examples
+        ]
