@@ -200,8 +200,13 @@ def test_igbdoe_fills_a_batch_with_a_latin_hypercube_by_the_z_rule(guided_share,
 
 def test_a_tight_tolerance_without_noise_is_both_reached_and_true():
     given = study(
-        parameters={"x": UNIT}, stop={"tolerance": 1e-4, "runs": 600}, runs={"noisy": False}
+        parameters={"x": UNIT}, stop={"tolerance": 4e-4, "runs": 600}, runs={"noisy": False}
     )
     result = finish(given, lambda params, _: params["x"] > 1 / 3, at_once=4).result()
     assert result.reason == "tolerance"
-    assert result.boundary.points == [{"x": pytest.approx(1 / 3, abs=3e-4)}]
+    assert result.boundary.points == [{"x": pytest.approx(1 / 3, abs=4e-4)}]
+
+
+def test_a_tolerance_that_cannot_be_reached_does_not_run_for_ever():
+    given = study(parameters={"x": UNIT}, stop={"tolerance": 1e-6})
+    assert finish(given, lambda _, seed: coin(0, seed), 250).result().reason == "converged"

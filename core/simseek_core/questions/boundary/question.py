@@ -19,6 +19,7 @@ from simseek_core.questions.base import Finding, Question, Request
 from simseek_core.questions.boundary import account
 from simseek_core.questions.boundary.chart import Chart
 from simseek_core.questions.boundary.checks import check_stop, check_study, point_values
+from simseek_core.questions.boundary.error_watch import ErrorWatch
 from simseek_core.result import Answer
 from simseek_core.result.boundary import Boundary, Prediction
 from simseek_core.result.parts import Accuracy, Best
@@ -30,9 +31,6 @@ from simseek_core.study import Stop, Study
 # The default runs are those of the Separatrix paper's examples: 1,000 in 1-D and 1,500 in 2-D.
 _DEFAULT_RUNS_PER_AXIS, _MOST_DEFAULT_RUNS = 500, 5000
 _DEFAULT_TOLERANCE = 0.005
-# A model of fewer runs is too unsure of its own error to end a study.
-_RUNS_BEFORE_TOLERANCE = 50
-_CHECK_GROWTH = 1.03
 # A simulator may work in only a part of the space: this many runs look for it before giving up.
 _PROBES = 15
 
@@ -51,9 +49,7 @@ class BoundaryQuestion(Question):
     foreign_seeds: dict[int, None] = field(default_factory=dict)
     visited: dict[bytes, None] = field(default_factory=dict)
     """Without noise: the points that have been planned, which need no second run."""
-    checked_at: int = 0
-    misclassified: float = 1.0
-    """As it was after `checked_at` runs. It is too dear to work out after each one."""
+    watch: ErrorWatch = field(default_factory=ErrorWatch)
 
     @classmethod
     def begin(cls, study: Study) -> Self:
@@ -122,8 +118,8 @@ class BoundaryQuestion(Question):
         self.queue.extend(points)
         self.batches += bool(self.queue)
         self._forget_chart()
-        if budget.stop.tolerance is not None:
-            self._check_accuracy()
+        if budget.stop.tolerance and self.watch.is_due(method.runs.count):
+            self.watch.note(method.runs.count, self._chart.misclassified)
         return bool(self.queue)
 
     def _batches_are_spent(self, stop: Stop) -> bool:
@@ -145,11 +141,6 @@ class BoundaryQuestion(Question):
         is_new = point.tobytes() not in self.visited
         self.visited[point.tobytes()] = None
         return is_new
-
-    def _check_accuracy(self) -> None:
-        count = self.method.runs.count
-        if count >= max(_RUNS_BEFORE_TOLERANCE, _CHECK_GROWTH * self.checked_at):
-            self.checked_at, self.misclassified = count, self._chart.misclassified
 
     def _seed(self, replication: int) -> int:
         own = self.study.seed or 0
@@ -182,8 +173,10 @@ class BoundaryQuestion(Question):
 
     def verdict(self, budget: Budget) -> str | None:
         tolerance = budget.stop.tolerance
-        if tolerance and self.misclassified <= tolerance and self._chart.misclassified <= tolerance:
+        if tolerance and self.watch.latest <= tolerance and self._chart.misclassified <= tolerance:
             return "tolerance"
+        if self.watch.has_stalled and list(budget.stop.given()) == ["tolerance"]:
+            return "converged"
         is_idle = not (self.queue or self.pending)
         return "iterations" if is_idle and self._batches_are_spent(budget.stop) else None
 
