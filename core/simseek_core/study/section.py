@@ -9,7 +9,6 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    FailFast,
     Field,
     ValidationError,
     model_validator,
@@ -85,9 +84,9 @@ def _at_most(most: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-# Each mistake costs a kilobyte to describe, so a list stops at its first and a table is sized first.
+# Describing a mistake costs a kilobyte, so a list stops at its first, and a table is sized first.
 _Item = TypeVar("_Item")
-Items = Annotated[list[_Item], FailFast()]
+Items = Annotated[list[_Item], Field(fail_fast=True)]
 ByName = Annotated[dict[Name, _Item], _at_most(limits.PARAMETERS)]
 
 
