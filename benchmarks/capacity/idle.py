@@ -1,8 +1,14 @@
 """Simulators that cost nothing, so that only simseek is measured."""
 
 import time
+from functools import cache
 
-from benchmarks.problems.local import make
+
+@cache
+def instance(problem, seed):
+    from benchmarks.problems.local import make
+
+    return make(problem, seed)
 
 
 def nothing(params):
@@ -11,4 +17,4 @@ def nothing(params):
 
 def sleeper(params, seed):
     time.sleep(params["seconds"])
-    return make(params["problem"], params["instance"]).simulate(params, seed)
+    return instance(params["problem"], params["instance"]).simulate(params, seed)

@@ -64,11 +64,8 @@ def test_retries_follow_a_simulators_own_failures(bench):
         (run,) = bench.claim()
         assert run.run == 1
         bench.report(run, **failure)
-    assert [(run.state, run.error, run.attempts) for run in bench.runs()][0] == (
-        "failed",
-        "third",
-        3,
-    )
+    first = bench.runs()[0]
+    assert (first.state, first.error, first.attempts) == ("failed", "third", 3)
 
 
 def test_runs_in_a_lost_reply_are_not_left_waiting(bench):

@@ -46,7 +46,7 @@ def simulate(params, seed):
         case "wander":
             os.chdir("/")
         case "hang":
-            escape = "import os, time; os.fork() and os._exit(0); print(os.getpid()); time.sleep(300)"
+            escape = "import os,time; os.fork() and exit(); print(os.getpid()); time.sleep(300)"
             child = subprocess.Popen(
                 [sys.executable, "-uc", escape], start_new_session=True, stdout=subprocess.PIPE
             )
