@@ -37,6 +37,7 @@ class Explorer(Saved, ABC):
     """A boundary method. Its caller adds results to `runs`; a subclass's fields have defaults."""
 
     Options: ClassVar[type[Section]] = Section
+    citation: ClassVar[str] = ""
     choice: ClassVar[tuple[str, str] | None] = None
     """For `auto`: the name of the method, and why it is used."""
 

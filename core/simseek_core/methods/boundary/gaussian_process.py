@@ -21,8 +21,10 @@ _FIRST_POINTS_PER_AXIS, _MOST_FIRST_POINTS = 15, 50
 # Between refits, new runs only add to the posterior. That keeps the cost of a run flat.
 _REFIT_GROWTH, _FEWEST_BETWEEN_REFITS = 1.2, 15
 _TUNING_RUNS, _MOST_TUNING_STEPS = 2500, 10
+# The CPU that a run costs grows with the square of the anchors.
 _ANCHORS_PER_AXIS, _MOST_ANCHORS = 40, 200
 _ANCHOR_FLOOR = 0.05  # the weight of a run that says little, against about 0.6 on the boundary
+# Test points are drawn from the pool. Candidates are those, jittered copies, and a few strays.
 _POOL, _TESTS, _STRAYS = 1500, 200, 50
 _INTEREST_WIDTH = 1.5  # test points lie about this many standard deviations from the boundary
 _JITTER = 0.05
@@ -40,9 +42,13 @@ class GaussianProcess(Explorer):
     the uncertainty of g at test points whose side of the boundary is in doubt.
     """
 
+    citation: ClassVar[str] = (
+        "A sparse probit Gaussian process, fitted by expectation propagation (Minka 2001), for the "
+        "problem posed by Klein, Baym and Eckhoff (2014), PLoS ONE 9(7): e103467."
+    )
     choice: ClassVar[tuple[str, str] | None] = (
         "gaussian-process",
-        "It needs the fewest runs for a yes/no boundary, and its band allows for all of them.",
+        "Of the boundary methods, it needs the fewest runs.",
     )
 
     posterior: Posterior | None = None

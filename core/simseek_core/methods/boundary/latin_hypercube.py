@@ -26,6 +26,10 @@ class LatinHypercube(Explorer):
     """One Latin hypercube after another, whatever the runs say."""
 
     Options: ClassVar[type[Section]] = HypercubeOptions
+    citation: ClassVar[str] = (
+        "Klein, Baym and Eckhoff (2014). The Separatrix algorithm for synthesis and analysis of "
+        "stochastic simulations with applications in disease modeling. PLoS ONE 9(7): e103467."
+    )
 
     def batch_size(self, width: int) -> int:
         return self.options.batch or max(PAPER_BATCH, width)
