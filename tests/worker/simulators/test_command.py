@@ -3,6 +3,7 @@ import re
 import sys
 import tempfile
 import tracemalloc
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -12,6 +13,8 @@ from hypothesis import strategies as st
 
 from simseek_core.errors import RunError, StudyError
 from simseek_core.study import SimulatorSpec, Study
+from simseek_worker.offered import Offered
+from simseek_worker.process import SimulatorProcess
 from simseek_worker.simulators import open_simulator
 from simseek_worker.simulators.command import run_folder
 from simseek_worker.simulators.command.transcript import Transcript
@@ -137,6 +140,15 @@ def test_the_folders_of_the_last_failed_runs_are_kept_within_limits(program, tmp
     assert (kept / "stdout.txt").read_text() == "why\n"
     assert not (kept / "big").exists()
     assert len(list(kept.parent.iterdir())) == 3
+
+
+def test_a_run_that_times_out_keeps_its_folder_and_last_words_but_no_process(tmp_path):
+    spec = SimulatorSpec(command=["sh", "-c", "sleep 600 & echo $! > pid; echo stuck; wait"])
+    with closing(SimulatorProcess(Offered.from_spec("s", spec, tmp_path))) as process:
+        error = process.run({}, 0, timeout=2).error
+    [kept] = (tmp_path / ".simseek/failed-runs").iterdir()
+    assert str(kept) in error and "stuck" in error
+    assert not psutil.pid_exists(int((kept / "pid").read_text()))
 
 
 def test_a_program_that_reads_standard_input_does_not_wait(program):

@@ -156,6 +156,7 @@ def test_headings_take_the_spelling_that_the_study_uses():
         ("x y z\n1 2 3\n4 5\n6 7 8\n", "line 3: has 2 cells"),
         ('x,n\n1,"open\n2,b\n', "line 2: opens a quote"),
         ("x y\n5 2 3\n7 4 5\n", "line 2: has 3 cells"),
+        (workbook(A=[["x"], [1], ["1.234"]]), "could be 1.234 or 1234"),
         ("x,y,y\n1,2,3\n", "several columns called 'y'"),
         ("1,2\n3,4\n", "line 1: add the columns' names"),
         ("x,y\n", "needs a header"),
@@ -174,6 +175,7 @@ def test_what_cannot_be_read_is_refused_with_its_place(content, message):
 
 
 def test_options_settle_what_the_file_leaves_open():
+    assert read(workbook(A=[["x"], [1.5], ["1.234"]]), decimal=",") == {"x": [1.5, 1234]}
     assert read("x;y\n1;1.234\n", decimal=",")["y"] == [1234]
     assert read(workbook(A=[["x"], [1]], B=[["x"], [1.234]]), sheet="b") == {"x": [1.234]}
 

@@ -45,7 +45,7 @@ def parse_table(
     reading = reading or Reading()
     folded = {fold(name) for name in expected}
     if is_workbook(content):
-        sheet, rows = read_sheet(content, shown, reading.sheet, folded)
+        sheet, rows = read_sheet(content, shown, reading, folded)
         separator, form = "", f"sheet {sheet!r} of a workbook"
     else:
         text, encoding = decode(content, shown, reading.encoding, expected)
@@ -68,7 +68,7 @@ def parse_table(
 
 
 def _headings(header: Row, body: list[Row], separator: str, expected: Collection[str]) -> list[str]:
-    names = [" ".join(cell.split()) for cell in header.cells]
+    names = [" ".join(cell.split())[: limits.NAME_CHARACTERS] for cell in header.cells]
     spellings = {fold(name): name for name in expected}
     if fold(names[0]) not in spellings:
         names[0] = names[0].lstrip("# ")

@@ -9,6 +9,8 @@ from simseek_core.outputs import Value
 from simseek_core.study.goal import mistyped_row
 from simseek_worker.tables.numbers import Mark, evident_mark, is_missing, read_number
 
+# By separator. Text in a workbook has no separator, and no custom.
+_CUSTOMARY = {";": ",", "": None}
 _BOOLEANS = {"true": True, "false": False}
 
 
@@ -72,7 +74,7 @@ class Table:
         written: Mark = "." if "." in cell else ","
         if self.separator == ",":
             return "."
-        if self.ungrouped or written == ("," if self.separator == ";" else "."):
+        if self.ungrouped or written == _CUSTOMARY.get(self.separator, "."):
             return written
         raise self.refusal(
             row, name, f'{cell!r} could be {readings}; set goal.reading.decimal = "." or ","'

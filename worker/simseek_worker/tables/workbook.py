@@ -10,6 +10,7 @@ from typing import Any
 from simseek_core import limits
 from simseek_core.errors import StudyError, suggest
 from simseek_core.outputs import match_name
+from simseek_core.study.goal import Reading
 from simseek_worker.tables.rows import Row, filled_rows, is_value, names_found
 
 _ZIP = b"PK\x03\x04"
@@ -23,13 +24,13 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_sheet(
-    content: bytes, shown: str, sheet: str | None, expected: Collection[str]
+    content: bytes, shown: str, reading: Reading, expected: Collection[str]
 ) -> tuple[str, list[Row]]:
     """The name and rows of the sheet that is asked for, or else of the one with the table."""
     try:
         # openpyxl warns about styles and extensions, which hold no data.
         with warnings.catch_warnings(action="ignore"):
-            sheets = _sheets(content, shown, sheet)
+            sheets = _sheets(content, shown, reading)
     except StudyError:
         raise
     except Exception:  # A damaged workbook raises almost anything.
@@ -44,7 +45,7 @@ def read_sheet(
     return (best[0], sheets[best[0]]) if best else ("", [])
 
 
-def _sheets(content: bytes, shown: str, wanted: str | None) -> dict[str, list[Row]]:
+def _sheets(content: bytes, shown: str, reading: Reading) -> dict[str, list[Row]]:
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -55,32 +56,35 @@ def _sheets(content: bytes, shown: str, wanted: str | None) -> dict[str, list[Ro
         for computed in (True, False)
     )
     titles = [sheet.title for sheet in values.worksheets]
-    if wanted is None:
+    if (wanted := reading.sheet) is None:
         titles = [title for title in titles if values[title].sheet_state == "visible"]
     elif found := match_name(wanted, titles):
         titles = [found]
     else:
         raise StudyError(shown, f"has no sheet {wanted!r}. {suggest(wanted, titles)}")
-    sheets = {t: list(filled_rows(_cells(values[t], formulas[t]), shown)) for t in titles}
+    mark = reading.decimal or "."
+    sheets = {t: list(filled_rows(_cells(values[t], formulas[t], mark), shown)) for t in titles}
     return {title: _without_margin(rows) for title, rows in sheets.items() if rows}
 
 
-def _cells(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
+def _cells(values: Any, formulas: Any, mark: str) -> Iterator[tuple[int, list[str]]]:
     # Some programs record a wrong size for the sheet.
     values.reset_dimensions()
     formulas.reset_dimensions()
     for line, (row, sources) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
-        yield line, [_text(cell, source) for cell, source in zip(row, sources, strict=True)]
+        yield line, [_text(cell, source, mark) for cell, source in zip(row, sources, strict=True)]
 
 
-def _text(cell: Any, source: Any) -> str:
+def _text(cell: Any, source: Any, mark: str) -> str:
     if (value := cell.value) is None:
         return _NEVER_COMPUTED if source.data_type == "f" and cell.data_type != "str" else ""
     text = str(value).removesuffix(" 00:00:00")
+    if not isinstance(value, float):
+        return text
     # A true number must not be mistaken for digits with a thousands separator.
-    if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text):
-        return f"{text}0"
-    return text
+    if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text):
+        text += "0"
+    return text.replace(".", mark)
 
 
 def _without_margin(rows: list[Row]) -> list[Row]:

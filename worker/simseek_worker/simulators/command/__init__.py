@@ -70,7 +70,7 @@ class CommandSimulator(Simulator):
 
     def after_timeout(self, scratch: Path) -> str:
         kept = [run_folder.keep(run, self.folder, {}) for run in scratch.glob("run-*")]
-        return "".join(f"\nThe run's folder is kept: {path}" for path in kept if path)
+        return "\n".join(f"The run's folder is kept: {path}" for path in kept if path)
 
     def extremes(self, study: Study) -> dict[str, list[Value]]:
         """Values that each placeholder must be able to take, from the lowest to the highest."""
