@@ -1,45 +1,230 @@
-"""`auto`: chooses a method from the problem."""
+"""`auto`: chooses a search, and shares the slots and the budget among its starts."""
 
-from dataclasses import dataclass
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
 
 from simseek_core.budget import Budget
-from simseek_core.methods import method_class
+from simseek_core.methods.optimum import starting_points, tacks
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
+from simseek_core.methods.optimum.differences import is_nearby, reach
+from simseek_core.methods.optimum.optima import Optima, Optimum
+from simseek_core.methods.optimum.patience import Patience
+from simseek_core.methods.optimum.start import Start
 from simseek_core.series import Vector
-from simseek_core.study import Stop
+from simseek_core.study import Section, Stop
+from simseek_core.study.section import Count
+
+_USUAL_RUNS = 30  # for each parameter, plus one: what a start is expected to take
+_STARTS_FOR_TARGET = 20  # in a row with no better optimum, before a target counts as out of reach
+_MOST_AT_ONCE = 200
+_MOST_ABSORBED = 600
+# A start is stopped once it is sure of its optimum to this share of the gap to the best one.
+_TRAILING, _TRAILING_ROUGH = 1e-5, 1e-2
+
+
+class AutoOptions(Section):
+    """`auto` needs no options, but the number of starts can be fixed."""
+
+    starts: Annotated[Count, Field(le=100_000)] | None = None
+    """Starting points, the given one included. Default: as many as `runs` or `seconds` allow."""
 
 
 @dataclass(eq=False)
 class Auto(Minimizer):
-    """Least squares for a fit, else ASD."""
+    """The best method that we know for a deterministic goal. An iteration is one trial.
 
-    inner: Minimizer | None = None
+    `tacks` chooses the searches, a `Start` runs them in turn, and `Optima` lists what they found.
+    """
 
-    @property
-    def _method(self) -> Minimizer:
-        if self.inner is None:
-            kind = method_class("optimum", self.choice()[0])
-            self.inner = kind(self.setting, kind.Options(), self.rng)
-        return self.inner
+    Options: ClassVar[type[Section]] = AutoOptions
+
+    plan: list[str] = field(default_factory=list)
+    why: str = ""
+    starts: list[Start] = field(default_factory=list)
+    """Those at work, oldest first."""
+    begun: int = 0
+    last_success: int = 0
+    """How many starts had begun when the best optimum was found."""
+    found: Optima = field(init=False)
+    settled: float | None = None
+    """The accuracy of the best optimum."""
+    changes: list[str] = field(default_factory=list)
+    """The searches that took over after a stall."""
+    absorbed: deque[tuple[Vector, float]] = field(
+        default_factory=lambda: deque(maxlen=_MOST_ABSORBED)
+    )
+    patience: Patience = field(default_factory=Patience)
+
+    def __post_init__(self) -> None:
+        self.found = Optima(self.box)
 
     def default_stop(self) -> Stop:
-        return self._method.default_stop()
+        return Stop()
 
     def propose(self, count: int, budget: Budget) -> list[Trial]:
-        trials = self._method.propose(count, budget)
-        self.iterations = self._method.iterations
+        if self.patience.is_exhausted(budget, self.setting, self.options.starts or 1):
+            return []
+        # Wild outputs may overflow, and every step is checked against a run anyway.
+        with np.errstate(all="ignore"):
+            trials = self._from_starts(count, budget)
+            while len(trials) < count and self.found.doubts:
+                between, *doubt = self.found.doubts.popleft()
+                trials.append(Trial(between, tuple(doubt)))
+            while len(trials) < count and self._wants_start(budget, len(trials)):
+                trials += self._add_start(budget).propose(
+                    self._spare(count - len(trials), budget), budget
+                )
         return trials
 
+    def _from_starts(self, count: int, budget: Budget) -> list[Trial]:
+        trials: list[Trial] = []
+        leader = self._leader
+        for start in sorted(self.starts, key=lambda start: (start is not leader, start.value)):
+            if free := count - len(trials):
+                trials += start.propose(
+                    free if start is leader else self._spare(free, budget), budget
+                )
+            if start.turn and start.tack.name not in [*self.changes, self.plan[0]]:
+                self.changes.append(start.tack.name)
+            if start.is_done:
+                self._retire(start)
+        return trials
+
+    @property
+    def _leader(self) -> Start | None:
+        """The start whose slots are kept free: the oldest, so that one after another finishes."""
+        return self.starts[0] if self.starts else None
+
+    def _spare(self, count: int, budget: Budget) -> int:
+        leader = self._leader
+        if leader is None or not leader.sent:
+            return count
+        others = sum(start.out for start in self.starts) - leader.out
+        return min(count, budget.width - leader.slots(budget) - others)
+
+    def _wants_start(self, budget: Budget, planned: int) -> bool:
+        stop, wanted = budget.stop, self.options.starts
+        if not self.begun:
+            return True
+        if self.starts and (self._spare(1, budget) < 1 or len(self.starts) >= _MOST_AT_ONCE):
+            return False
+        if self.starts and budget.left is not None:
+            # Starts that the budget cannot finish would only starve those at work.
+            usual = _USUAL_RUNS * (self.box.size + 1)
+            if budget.left - planned < usual * (len(self.starts) + 1):
+                return False
+        if wanted:
+            return self.begun < wanted
+        if stop.tolerance is not None or stop.relative_tolerance is not None:
+            return False
+        is_hopeful = self.begun - self.last_success < _STARTS_FOR_TARGET
+        return bool(stop.runs or stop.seconds) or (stop.target is not None and is_hopeful)
+
+    def _add_start(self, budget: Budget) -> Start:
+        if not self.begun:
+            self.plan, self.why = tacks.choose(self.setting, budget.left)
+            start = Start(self.setting, self.rng, self.plan, self.box.start)
+            start.begin(np.ones(self.box.size))
+            while self.absorbed:
+                x, value = self.absorbed.popleft()
+                start.tack.search.absorb(x, Outcome(value))
+        else:
+            start = self._later_start()
+        self.begun += 1
+        self.starts.append(start)
+        return start
+
+    def _later_start(self) -> Start:
+        """In turn: anywhere, around the best point, anywhere, and the best point half redrawn."""
+        box, plan, boldness = self.box, self.plan, 1.0
+        best = min([*self.found.found[:1], *self.starts], key=lambda each: each.value, default=None)
+        if best is None or self.begun % 2:
+            x = starting_points.anywhere(box, self.rng)
+        elif self.begun % 4:
+            x = starting_points.around(box, best.x, self.rng)
+        else:
+            x = starting_points.mixed(box, best.x, self.rng)
+        # Many valleys call for a wider view than a local model takes.
+        is_rugged = self.changes or len(self.found.found) > 1
+        if self.begun % 4 == 2 and is_rugged and plan[0] == "trust-region":
+            plan, boldness = ["smoothing", "trust-region", *plan[2:]], 2.0
+        start = Start(self.setting, self.rng, plan, x)
+        start.begin(boldness * reach(box, x))
+        return start
+
     def observe(self, trial: Trial, outcome: Outcome) -> None:
-        self._method.observe(trial, outcome)
+        self.patience.record(outcome.value, self.setting)
+        self.iterations = self.patience.points - 1
+        if self.found.first_value is None and outcome.value < math.inf:
+            self.found.first_value = outcome.value
+        match trial.note:
+            case Optimum() as optimum, threshold:
+                if outcome.value > threshold:
+                    self.found.add(optimum)
+            case start, tack, inner if start in self.starts:
+                before = start.value
+                with np.errstate(all="ignore"):
+                    start.observe(tack, inner, outcome)
+                self._prune(start, has_moved=start.value < before)
+
+    def _prune(self, start: Start, *, has_moved: bool) -> None:
+        """Stop a start that can no longer win."""
+        if self.begun == 1:
+            return
+        gap = start.value - min(self.found.lowest, *(other.value for other in self.starts))
+        accuracy = start.accuracy()
+        share = _TRAILING_ROUGH if start.tack.name == "smoothing" else _TRAILING
+        if has_moved and self.found.covers(start.x, start.value):
+            self.starts.remove(start)
+        elif accuracy is not None and accuracy < share * gap:
+            self._retire(start)
+
+    def _retire(self, start: Start) -> None:
+        self.starts.remove(start)
+        if start.value == math.inf:
+            return
+        best = self.found.found[:1]
+        self.found.offer(Optimum(start.x, start.value, start.measurement()))
+        if self.found.found[:1] != best:
+            self.settled = start.accuracy()
+            if not (best and is_nearby(self.box, start.x, best[0].x)):
+                self.last_success = self.begun
+
+    def absorb(self, x: Vector, outcome: Outcome) -> None:
+        if not self.begun:
+            self.absorbed.append((x, outcome.value))
 
     def accuracy(self) -> float | None:
-        return self._method.accuracy()
+        if self.begun < (self.options.starts or 1) or (self.options.starts and self.starts[1:]):
+            return None
+        best = min(self.starts, key=lambda start: start.value, default=None)
+        return best.accuracy() if best and best.value < self.found.lowest else self.settled
+
+    def optima(self) -> list[tuple[Vector, float]]:
+        """The best point heads the list even while its start is at work."""
+        if self.begun < 2:
+            return []
+        listed = [(optimum.x, optimum.value) for optimum in self.found.found]
+        best = min(self.starts, key=lambda start: start.value, default=None)
+        if best is None or not self.found.is_beaten_by(best.value):
+            return listed
+        return [(best.x, best.value), *(o for o in listed if not is_nearby(self.box, o[0], best.x))]
 
     def jacobian(self, x: Vector) -> Vector | None:
-        return self._method.jacobian(x)
+        known = [optimum.measured for optimum in self.found.found]
+        known += [start.measurement() for start in self.starts]
+        near = (each for each in known if each and is_nearby(self.box, x, each.x))
+        return next((each.jacobian for each in near), None)
 
     def choice(self) -> tuple[str, str]:
-        if self.setting.is_fit:
-            return "least-squares", "The goal is a fit, so each run gives residuals."
-        return "asd", "The goal is a single number."
+        plan, why = (self.plan, self.why) if self.plan else tacks.choose(self.setting, None)
+        if self.changes:
+            why += f" It stalled on rough ground, so it went on with {', '.join(self.changes)}."
+        if self.begun > 1:
+            why += f" It tried {self.begun} starts."
+        return plan[0], why

@@ -1,6 +1,6 @@
 """Derivatives by finite differences, with steps that suit the simulator's own precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,36 +15,32 @@ _WIDENING = 50.0
 _INNER = 0.382  # irrational, so that the two probes do not round alike
 _SMOOTH = 0.02  # a bend of this share of the change is noise, not curvature
 _ROUNDING = 2e-16
+_NEARBY = 0.05  # of the reach
 
 
-def reach(box: Box, x: Vector) -> Vector:
+def reach(box: Box, x: Vector, least: float = 1.0) -> Vector:
     """How far each parameter may move before derivatives change: a fifth of its present size."""
-    with np.errstate(all="ignore"):
-        grown = np.abs(box.values(x) / box.step) / 5
-    return np.where(box.log, 1.0, np.maximum(grown, 1.0))
+    grown = np.abs(box.values(x) / box.step) / 5
+    return np.where(box.log, 1.0, np.maximum(grown, least))
+
+
+def is_nearby(box: Box, x: Vector, other: Vector) -> bool:
+    """Whether two points are the same place, as far as derivatives and optima go."""
+    return bool((np.abs(x - other) <= _NEARBY * reach(box, x)).all())
 
 
 def probe(box: Box, x: Vector, axis: int, length: float) -> Vector:
-    """`x` moved along an axis; the other way if a limit takes most of the move."""
-    moved = x.copy()
-    moved[axis] += length
-    ahead = box.snap(moved, axis)
-    if abs(ahead[axis] - x[axis]) > 0.5 * abs(length):
-        return ahead
-    moved[axis] = x[axis] - length
-    behind = box.snap(moved, axis)
-    return behind if abs(behind[axis] - x[axis]) > abs(ahead[axis] - x[axis]) else ahead
-
-
-def slopes(moves: Vector, changes: Vector) -> Vector:
-    """The derivatives, a row for each parameter, that explain a change for each probe's move."""
-    lengths = np.linalg.norm(moves, axis=1, keepdims=True)
-    if np.count_nonzero(moves) == np.count_nonzero(np.diag(moves)):
-        own = np.diag(moves)[:, None]
-        return np.asarray(np.divide(changes, own, out=np.zeros_like(changes), where=own != 0))
-    lengths[lengths == 0] = 1
-    # Under a sum the moves span one direction too few, but for rounding.
-    return np.linalg.lstsq(moves / lengths, changes / lengths, rcond=1e-4)[0]
+    """`x` moved along an axis; the other way if a bound or a sum is less in the way there."""
+    options = []
+    for signed in (length, -length):
+        moved = x.copy()
+        moved[axis] += signed
+        point = box.snap(moved, axis)
+        share, is_alone = abs((point[axis] - x[axis]) / length), np.count_nonzero(point != x) == 1
+        if share > 0.5 and is_alone:
+            return point
+        options.append(((min(share, 0.5), is_alone), point))
+    return max(options, key=lambda option: option[0])[1]
 
 
 @dataclass(eq=False)
@@ -53,6 +49,8 @@ class Jitter(Saved):
 
     length: float = _FINEST
     size: float = 0.0
+    is_coarse: bool = False
+    """The outputs are printed to a few digits, or noisy."""
 
     def points(self, box: Box, x: Vector, rng: np.random.Generator) -> list[Vector]:
         """Two probes on a line from `x`; none if no parameter can move by a little."""
@@ -67,8 +65,60 @@ class Jitter(Saved):
         change = float(np.linalg.norm(outer - centre))
         bend = float(np.linalg.norm(inner - centre - _INNER * (outer - centre)))
         self.size = max(bend, _ROUNDING * float(np.linalg.norm(centre)))
-        is_smooth = bend < _SMOOTH * change
-        if is_smooth or np.mean(inner != centre) > 0.3 or self.length >= _COARSEST:
+        if bend < _SMOOTH * change:
             return True
-        self.length *= _WIDENING
-        return False
+        is_clear = np.mean(inner != centre) > 0.3 or self.length >= _COARSEST
+        if not is_clear:
+            self.length *= _WIDENING
+        self.is_coarse = True
+        return bool(is_clear)
+
+
+@dataclass(eq=False)
+class Differences(Saved):
+    """A probe along each axis from one point; a probe that fails is tried on the other side."""
+
+    x: Vector
+    outputs: Vector
+    lengths: Vector
+    """Signed."""
+    is_central: bool = False
+    """Probe both sides in any case."""
+    moves: Vector = field(init=False)
+    changes: Vector = field(init=False)
+    missing: list[int] = field(init=False)
+    is_second: bool = False
+
+    def __post_init__(self) -> None:
+        size = len(self.x)
+        self.moves, self.changes = np.zeros((size, size)), np.zeros((size, len(self.outputs)))
+        self.missing = list(range(size))
+
+    def points(self, box: Box) -> list[Vector]:
+        lengths = np.copysign(np.maximum(np.abs(self.lengths), box.grain(self.x)), self.lengths)
+        return [probe(box, self.x, axis, lengths[axis]) for axis in self.missing]
+
+    def take(self, found: list[tuple[Vector, Vector | None]]) -> bool:
+        """Take each probe's point and outputs. False if there are more `points` to try."""
+        failed = []
+        for axis, (point, outputs) in zip(self.missing, found, strict=True):
+            move = point - self.x
+            if outputs is None:
+                failed.append(axis)
+            elif move[axis] * self.moves[axis, axis] <= 0:
+                self.moves[axis] = move - self.moves[axis]
+                self.changes[axis] = outputs - self.outputs - self.changes[axis]
+        self.missing = [] if self.is_second else self.missing if self.is_central else failed
+        self.lengths, self.is_second = -self.lengths, True
+        return not self.missing
+
+    def slopes(self) -> Vector:
+        """The derivatives, a row for each parameter; 0 where no probe worked."""
+        own = self.moves.diagonal()[:, None]
+        if np.count_nonzero(self.moves) == np.count_nonzero(own):
+            zeros = np.zeros_like(self.changes)
+            return np.asarray(np.divide(self.changes, own, out=zeros, where=own != 0))
+        lengths = np.linalg.norm(self.moves, axis=1, keepdims=True)
+        lengths[lengths == 0] = 1
+        # Under an exact total the moves span one direction too few, but for rounding.
+        return np.linalg.lstsq(self.moves / lengths, self.changes / lengths, rcond=1e-6)[0]

@@ -1,110 +1,87 @@
-"""Least squares: Gauss-Newton steps in a trust region, on measured and updated derivatives."""
+"""`least-squares`: a fit's own method, which uses every residual and not only their sum."""
 
-import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from simseek_core.budget import Budget
-from simseek_core.methods.optimum.base import Outcome
-from simseek_core.methods.optimum.differences import Jitter, probe, reach, slopes
-from simseek_core.methods.optimum.rounds import Results, Rounds
-from simseek_core.methods.optimum.trust_step import Quadratic, trust_point
+from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
+from simseek_core.methods.optimum.gauss_newton import GaussNewton
+from simseek_core.methods.optimum.noisy import Regression
+from simseek_core.methods.optimum.patience import Patience
+from simseek_core.methods.optimum.surveyor import Surveyor
 from simseek_core.series import Vector
-from simseek_core.study import Stop
+from simseek_core.study import Section, Stop
+from simseek_core.study.section import Positive
+
+_DEFAULT_ITERATIONS = 500  # the hardest NIST fits take about 100
 
 
-def _empty() -> Vector:
-    return np.zeros(0)
+class LeastSquaresOptions(Section):
+    """The one choice that can be taken out of the method's hands."""
+
+    difference: Positive | None = None
+    """The finite differences' length, in first steps. Default: measured, to suit the outputs."""
 
 
 @dataclass(eq=False)
-class LeastSquares(Rounds):
-    """Levenberg-Marquardt."""
+class LeastSquares(Minimizer):
+    """Levenberg-Marquardt as a trust region (Moré 1978), within the bounds and the sums. An
+    iteration measures the Jacobian once, with all its runs out together.
 
-    citation: ClassVar[str] = "Moré (1978), The Levenberg-Marquardt algorithm"
+    Additions: the differences suit the outputs' measured precision; a step that leaves a curved
+    valley is corrected; and large residuals' curvature is learnt. Under noise differences mean
+    nothing, so the slopes come from a regression over many runs.
+    """
+
+    Options: ClassVar[type[Section]] = LeastSquaresOptions
+    citation: ClassVar[str] = (
+        "Moré JJ (1978). The Levenberg-Marquardt algorithm: implementation and theory. "
+        "Lecture Notes in Mathematics 630: 105-116."
+    )
     needs_residuals: ClassVar[bool] = True
 
-    phase: str = "new"
-    x: Vector = field(default_factory=_empty)
-    residuals: Vector = field(default_factory=_empty)
-    value: float = math.inf
-    derivatives: Vector = field(default_factory=_empty)
-    jitter: Jitter = field(default_factory=Jitter)
-    radius: float = 3.0
+    search: Minimizer = field(init=False)
+    patience: Patience = field(default_factory=Patience)
+
+    def __post_init__(self) -> None:
+        if self.setting.noisy:
+            self.search = Regression(self.setting, Regression.Options(), self.rng)
+        else:
+            surveyor = Surveyor(self.options.difference)
+            self.search = GaussNewton(self.setting, None, self.rng, surveyor=surveyor)
 
     def default_stop(self) -> Stop:
-        return Stop(runs=300 * (self.box.size + 1))
+        if self.setting.noisy:
+            return self.search.default_stop()
+        return Stop(iterations=_DEFAULT_ITERATIONS)
+
+    def propose(self, count: int, budget: Budget) -> list[Trial]:
+        if self.patience.is_exhausted(budget, self.setting):
+            return []
+        # Huge outputs may overflow, and every step is checked against a run anyway.
+        with np.errstate(all="ignore"):
+            trials = self.search.propose(count, budget)
+        self.iterations = self.search.iterations
+        return trials
+
+    def observe(self, trial: Trial, outcome: Outcome) -> None:
+        self.search.observe(trial, outcome)
+        self.patience.record(outcome.value, self.setting)
+        self.iterations = self.search.iterations
+
+    def absorb(self, x: Vector, outcome: Outcome) -> None:
+        self.search.absorb(x, outcome)
+
+    def accuracy(self) -> float | None:
+        return self.search.accuracy()
+
+    def iterate(self) -> Vector | None:
+        return self.search.iterate()
+
+    def optima(self) -> list[tuple[Vector, float]]:
+        return self.search.optima()
 
     def jacobian(self, x: Vector) -> Vector | None:
-        near = self.derivatives.size and np.abs(x - self.x).max() < 1e-2
-        return self.derivatives if near else None
-
-    def advance(self, results: Results, budget: Budget) -> None:
-        if self.phase == "new":
-            self.phase = "start"
-            self.plan([self.box.start])
-        elif self.phase == "start":
-            self._move(results[0][0].x, results[0][1])
-            self.ended = not math.isfinite(self.value)
-            self._listen()
-        elif self.phase == "jitter":
-            outputs = [o.residuals for _, o in results if o.residuals is not None]
-            if len(outputs) == 2 and not self.jitter.settle(self.residuals, *outputs):
-                self._listen()
-            else:
-                self._measure()
-        elif self.phase == "measure":
-            works = [
-                (t.x, o.residuals) if o.residuals is not None else (self.x, self.residuals)
-                for t, o in results
-            ]
-            moves = np.array([x - self.x for x, _ in works])
-            self.derivatives = slopes(
-                moves, np.array([r - self.residuals for _, r in works])
-            ).T.copy()
-            self.iterations += 1
-            self._step()
-        else:
-            trial, outcome = results[0]
-            model = self._model()
-            step = trial.x - self.x
-            gain = self.value - outcome.value
-            good = gain > -0.5 * model.change(step)
-            self.radius = (
-                max(self.radius, 2 * model.length(step)) if good else model.length(step) / 3
-            )
-            if gain > 0:
-                self._move(trial.x, outcome)
-                self._measure()
-            else:
-                self._step()
-
-    def _move(self, x: Vector, outcome: Outcome) -> None:
-        self.x, self.value = x, outcome.value
-        if outcome.residuals is not None:
-            self.residuals = outcome.residuals
-
-    def _listen(self) -> None:
-        self.phase = "jitter"
-        if not self.ended:
-            self.plan(self.jitter.points(self.box, self.x, self.rng))
-
-    def _measure(self) -> None:
-        self.phase = "measure"
-        share = np.clip(math.sqrt(self.jitter.size / (math.sqrt(self.value) or 1)), 1e-7, 0.5)
-        lengths = np.maximum(share * reach(self.box, self.x), self.box.grain(self.x))
-        self.plan(probe(self.box, self.x, axis, h) for axis, h in enumerate(lengths))
-
-    def _model(self) -> Quadratic:
-        jacobian, metric = self.derivatives, np.diag(1 / reach(self.box, self.x))
-        return Quadratic(2 * self.residuals @ jacobian, 2 * jacobian.T @ jacobian, metric)
-
-    def _step(self) -> None:
-        self.phase = "step"
-        model = self._model()
-        point = trust_point(model, self.radius, self.box, self.x)
-        self.ended = -model.change(point - self.x) <= 1e-12 * self.value or self.radius < 1e-9
-        if not self.ended:
-            self.plan([point])
+        return self.search.jacobian(x)

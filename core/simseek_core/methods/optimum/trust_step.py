@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simseek_core.box import Box, Mask
+from simseek_core.box import Box
 from simseek_core.methods.optimum.room import Room
 from simseek_core.series import Vector
 
@@ -32,12 +32,17 @@ class Quadratic:
 def trust_point(model: Quadratic, radius: float, box: Box, x: Vector) -> Vector:
     """The best point near `x` that can be run. The others make up for rounding whole ones."""
     room = Room.at(box, x)
-    step = trust_step(model, radius, room)
-    if box.integer.any() and not box.integer.all() and not len(room.normals):
-        rounded = np.where(box.integer, box.snap(x + step) - x, 0)
-        wider = float(np.hypot(radius, model.length(rounded)))
-        step = trust_step(model, wider, room.fixing(box.integer, rounded))
-    return land(box, x, step)
+    point = land(box, x, trust_step(model, radius, room))
+    return make_up(model, radius, box, x, point) if box.integer.any() else point
+
+
+def make_up(model: Quadratic, radius: float, box: Box, x: Vector, point: Vector) -> Vector:
+    """`point`, with its fractional parameters at their best for its whole ones."""
+    if box.integer.all():
+        return point
+    base = box.snap(np.where(box.integer, point, x)) if box.sums is None else point
+    moved = Quadratic(model.gradient + model.hessian @ (base - x), model.hessian, model.metric)
+    return land(box, base, trust_step(moved, radius, Room.at(box, base).holding(box.integer)))
 
 
 def land(box: Box, x: Vector, step: Vector) -> Vector:
@@ -48,57 +53,29 @@ def land(box: Box, x: Vector, step: Vector) -> Vector:
 
 def trust_step(model: Quadratic, radius: float, room: Room) -> Vector:
     """An active-set search: go to the best point on a face, stopping at limits on the way."""
-    size = len(room.low)
-    rows = np.vstack([np.eye(size), room.normals])
-    low, high = np.append(room.low, room.below), np.append(room.high, room.above)
+    size, (low, high) = len(room.low), room.ends
     step = np.clip(np.zeros(size), room.low, room.high)
-    side = (rows @ step >= high).astype(int) - (rows @ step <= low)
-    locked = low >= high
-    held = (side != 0) | locked
-    held &= locked | (side * _pulls(model.gradient, rows, held) <= 0)
+    held, side = room.pressed(model.gradient, step)
     for _ in range(_MOST_FACES):
-        target, damping = _best_on_face(model, radius, step, _face(rows, held))
-        move = rows @ (target - step)
-        with np.errstate(all="ignore"):
-            shares = (np.where(move > 0, high, low) - rows @ step) / move
-        shares[held | (move == 0)] = np.inf
+        target, damping = _best_on_face(model, radius, step, room.face(held))
+        move = room.along_limits(target - step)
+        gaps = np.where(move > 0, high, low) - room.along_limits(step)
+        shares = np.divide(gaps, move, out=np.full(len(move), np.inf), where=~held & (move != 0))
         if (share := max(shares.min(), 0)) < 1:
             met = shares <= share
             side[met], held = np.sign(move[met]), held | met
             step = step + share * (target - step)
-            step = np.where(met[:size], np.where(move > 0, high, low)[:size], step)
             continue
         step = target
-        if not (held & ~locked).any():
+        if not (loose := held & (low < high)).any():
             break
         slope = model.gradient + model.hessian @ step
         slope += damping * (model.metric.T @ (model.metric @ step))
-        inward = np.where(locked, 0, side * _pulls(slope, rows, held))
+        inward = np.where(loose, side * room.pulls(slope, held), 0)
         if inward.max() <= _FLAT * np.abs(model.gradient).max():
             break
         held[inward.argmax()] = False
     return np.where(held[:size], np.where(side[:size] > 0, room.high, room.low), step)
-
-
-def _pulls(slope: Vector, rows: Vector, held: Mask) -> Vector:
-    """Lagrange multipliers: the slope that each held limit accounts for."""
-    size = len(slope)
-    pulls = np.zeros(len(rows))
-    if (tight := size + np.flatnonzero(held[size:])).size:
-        free = ~held[:size] if not held[:size].all() else held[:size]
-        pulls[tight] = np.linalg.lstsq(rows[tight][:, free].T, slope[free])[0]
-    pulls[:size] = np.where(held[:size], slope - pulls[size:] @ rows[size:], 0)
-    return pulls
-
-
-def _face(rows: Vector, held: Mask) -> Vector:
-    """A basis of the moves that keep to the held limits."""
-    size = rows.shape[1]
-    basis = rows[:size, ~held[:size]]
-    if held[size:].any() and basis.size:
-        _, strengths, directions = np.linalg.svd(rows[size:][held[size:]] @ basis)
-        basis = basis @ directions[np.count_nonzero(strengths > 1e-12) :].T
-    return basis
 
 
 def _best_on_face(

@@ -1,0 +1,145 @@
+"""One of `auto`'s starts: a descent that changes tack when it stalls."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simseek_core.budget import Budget
+from simseek_core.methods.optimum import tacks
+from simseek_core.methods.optimum.base import Minimizer, Outcome, Setting, Trial
+from simseek_core.methods.optimum.differences import reach
+from simseek_core.methods.optimum.local import LocalSearch, empty, negligible
+from simseek_core.methods.optimum.residual_model import Measurement
+from simseek_core.saved import Saved
+from simseek_core.series import Vector
+from simseek_core.study import Stop
+
+_REVIEW = 10  # results for each parameter, plus two, between looks at a later tack's progress
+_STRIKES = 3  # reviews in a row at which it is not converging
+_CONVERGING = 0.5  # a review's gain, as a share of the last one's
+_SETTLED = 1e-11  # of the progress so far: a tack that gains less has gained nothing
+_CLOSEST_ZOOM = 2.0**-24
+
+
+@dataclass(eq=False)
+class Tack(Saved):
+    """One search's turn."""
+
+    name: str
+    search: Minimizer
+    zoom: Vector
+    origin: Vector
+    first_value: float
+    out: int = 0
+    results: float = 0
+    reviewed: float = math.inf
+    gain: float = math.inf
+    """Between the last two reviews."""
+    strikes: int = 0
+
+    def review(self, value: float, small: float) -> None:
+        gain = min(self.reviewed, self.first_value) - value
+        self.strikes = 0 if small < gain < _CONVERGING * self.gain else self.strikes + 1
+        self.reviewed, self.gain, self.results = value, gain if gain > small else math.inf, 0
+
+
+@dataclass(eq=False)
+class Start(Saved):
+    """Most goals are smooth, and the first search settles. Otherwise the searches take turns from
+    the best point, until none of them gains any more."""
+
+    setting: Setting
+    rng: np.random.Generator
+    plan: list[str]
+    x: Vector
+    value: float = math.inf
+    first_value: float | None = None
+    tack: Tack = field(init=False)
+    turn: int = 0
+    fruitless: int = 0
+    """Tacks in a row that gained nothing."""
+    scale: float = 1.0
+    """How far the last fruitful tack went, as a share of the reach."""
+    is_unfinished: bool = False
+    """Smoothing was stopped while it still gained, so a small valley's bottom is not the end."""
+    is_done: bool = False
+    sent: int = 0
+    out: int = 0
+    measured: Measurement | None = None
+    """A fit's Jacobian, kept from an earlier tack."""
+
+    def begin(self, zoom: Vector) -> None:
+        name = self.plan[self.turn % len(self.plan)]
+        zoom = np.where(self.setting.box.integer, 1.0, 2.0 ** np.round(np.log2(zoom)))
+        search = tacks.begin(name, self.setting, zoom, self.x, self.rng)
+        self.tack = Tack(name, search, zoom, self.x, self.value)
+
+    def slots(self, budget: Budget) -> int:
+        return tacks.useful_slots(self.tack.name, self.setting.box.size, budget)
+
+    def propose(self, count: int, budget: Budget) -> list[Trial]:
+        while not self.is_done and (free := min(count, self.slots(budget) - self.tack.out)) > 0:
+            tack = self.tack
+            if self.turn and tack.results >= _REVIEW * (self.setting.box.size + 2):
+                tack.review(self.value, self._small(budget.stop))
+            trials = self._ask(free, budget) if tack.strikes < _STRIKES else []
+            if trials or tack.out:
+                tack.out, self.out = tack.out + len(trials), self.out + len(trials)
+                self.sent += len(trials)
+                return [Trial(trial.x * tack.zoom, (self, tack, trial)) for trial in trials]
+            self._change_tack(budget.stop)
+        return []
+
+    def _ask(self, count: int, budget: Budget) -> list[Trial]:
+        # The study's limits on runs and iterations are kept by the caller, and are not this tack's.
+        stop = budget.stop.model_copy(update={"runs": None, "iterations": None})
+        try:
+            return self.tack.search.propose(count, Budget(stop, 0, self.slots(budget)))
+        except np.linalg.LinAlgError:
+            self.tack.strikes = _STRIKES  # outputs too wild for a model are a stall like any other
+            return []
+
+    def observe(self, tack: Tack, trial: Trial, outcome: Outcome) -> None:
+        self.out, tack.out = self.out - 1, tack.out - 1
+        # Many runs at once teach less than as many in a row.
+        tack.results += min(1, (self.setting.box.size + 2) / (tack.out + 1)) ** 0.5
+        tack.search.observe(trial, outcome)
+        if outcome.value < self.value:
+            self.x, self.value = trial.x * tack.zoom, outcome.value
+        if self.first_value is None and outcome.value < math.inf:
+            self.first_value = outcome.value
+
+    def _small(self, stop: Stop) -> float:
+        return negligible(_SETTLED * ((self.first_value or 0) - self.value), self.value, stop)
+
+    def _change_tack(self, stop: Stop) -> None:
+        tack, lengths = self.tack, reach(self.setting.box, self.x)
+        self.measured = self.measurement() or self.measured
+        if tack.name == "smoothing":
+            self.is_unfinished = tack.strikes >= _STRIKES and tack.gain < math.inf
+        if tack.first_value - self.value > self._small(stop):
+            self.fruitless = 0
+            distance = np.sqrt(np.mean(((self.x - tack.origin) / lengths) ** 2))
+            self.scale = float(np.clip(distance, _CLOSEST_ZOOM, 1)) if self.turn else 1.0
+        else:
+            self.fruitless += 1
+        is_settled = isinstance(tack.search, LocalSearch) and tack.search.is_settled
+        is_trusted = tack.name != "quasi-newton" or self.plan[0] == tack.name
+        is_spent = self.fruitless >= max(len(self.plan) - 1, 1) or self.value == math.inf
+        self.is_done = is_spent or (is_settled and is_trusted and not self.is_unfinished)
+        if not self.is_done:
+            self.turn += 1
+            self.begin(self.scale * lengths)
+
+    def accuracy(self) -> float | None:
+        """After a stall only smoothing can tell: the others see the bottom of a small valley."""
+        if self.turn and self.tack.name != "smoothing" and not self.is_done:
+            return None
+        return self.tack.search.accuracy()
+
+    def measurement(self) -> Measurement | None:
+        jacobian = self.tack.search.jacobian(self.x / self.tack.zoom)
+        if jacobian is None:
+            return self.measured
+        return Measurement(self.x, empty(), jacobian / self.tack.zoom)
