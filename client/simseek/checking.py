@@ -162,9 +162,10 @@ def _forecast(stop: dict[str, int | float], seconds: float, slots: int) -> Seque
     def taking(runs: float) -> float:
         return math.ceil(runs / slots) * seconds
 
+    rules = " or ".join(f"{key} = {limit:.10g}" for key, limit in stop.items())
     lines = [
         f"this run took {seconds:.2g} s",
-        f"the study stops at {' or '.join(f'{key} = {limit:g}' for key, limit in stop.items())}",
+        f"the study stops at {rules}" if rules else "the study stops when its method converges",
     ]
     longest = min(
         taking(stop["runs"]) if "runs" in stop else math.inf, stop.get("seconds", math.inf)
