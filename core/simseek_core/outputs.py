@@ -3,12 +3,13 @@
 This module imports no numpy, so that a simulator's process starts quickly.
 """
 
-import json
 import math
 import numbers
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
+
+from pydantic_core import to_json
 
 from simseek_core import limits
 from simseek_core.errors import OutputsTooLargeError, RunError
@@ -58,6 +59,8 @@ def _clean(name: str, value: Any, depth: int) -> Any:
         return spell(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if type(value) is list and set(map(type, value)) == {float} and math.isfinite(sum(value)):
+        return list(value)  # the usual long series, without a call for each number
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return "nan"
     if isinstance(value, bool) or (isinstance(value, int) and abs(value) < 2**63):
@@ -84,13 +87,13 @@ def _as_float(number: numbers.Real | Decimal) -> float:
 
 def outputs_as_json(outputs: Outputs) -> str:
     """Raises `RunError` past the limits on a run's outputs."""
-    text = json.dumps(outputs, separators=(",", ":"), allow_nan=False)
-    if len(text) > limits.OUTPUT_BYTES or text.count(",") + text.count("[") > limits.OUTPUT_VALUES:
+    text = to_json(outputs)
+    if len(text) > limits.OUTPUT_BYTES or sum(map(text.count, b",[{")) > limits.OUTPUT_VALUES:
         raise OutputsTooLargeError(
             f"The outputs are too large: the limits are {limits.OUTPUT_BYTES // 2**20} MB of JSON "
             f"and {limits.OUTPUT_VALUES:,} values. Return only what the study needs."
         )
-    return text
+    return text.decode()
 
 
 def match_name(wanted: str, names: Iterable[str]) -> str | None:

@@ -1,7 +1,9 @@
-"""With no Docker engine at hand, the compose file's own commands and settings run as processes."""
+"""The recipes of docs/cluster.md. With no Docker or Slurm at hand, they run as local processes."""
 
 import json
 import re
+import subprocess
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -10,6 +12,7 @@ import yaml
 from tests.servers import (
     ROOT,
     SIMSEEK,
+    TOKEN,
     Process,
     Redis,
     clean_environment,
@@ -17,6 +20,7 @@ from tests.servers import (
     simseek,
     until,
 )
+from tests.watched import Watched
 
 TEXT = (ROOT / "docker-compose.yml").read_text()
 SECRETS = {"POSTGRES_PASSWORD": "a1b2", "REDIS_PASSWORD": "c3d4", "SIMSEEK_TOKEN": "e5f6a7b8"}
@@ -65,3 +69,33 @@ def test_its_commands_and_settings_give_the_influenza_fit(tmp_path, postgres):
     finally:
         for process in processes:
             process.kill()
+
+
+def test_the_sbatch_script_starts_a_worker_that_leaves_when_idle(cluster, tmp_path):
+    settings = {"URL": cluster.server.url, "BROKER_URL": cluster.redis.url, "TOKEN": TOKEN}
+    exports = "".join(f"export SIMSEEK_{key}={value}\n" for key, value in settings.items())
+    (tmp_path / ".simseek-worker").write_text(exports)
+    env = clean_environment() | {"HOME": str(tmp_path), "SLURM_CPUS_PER_TASK": "2"}
+    env |= {"IDLE_SECONDS": "1", "PATH": f"{Path(SIMSEEK[0]).parent}:{env['PATH']}"}
+    job = Process(
+        ["bash", ROOT / "deploy/worker.sbatch", cluster.simulator], tmp_path / "job", env=env
+    )
+    assert job.start().process.wait(90) == 0
+    assert "on 2 slots" in job.output()
+
+
+def test_a_backup_taken_in_mid_study_restores_and_finishes(cluster, tmp_path):
+    watched, tools, dump = (
+        Watched(tmp_path, 20, seconds=0.2),
+        cluster.postgres.bin,
+        tmp_path / "dump",
+    )
+    cluster.submit(watched)
+    watched.await_starts(6)
+    subprocess.run([tools / "pg_dump", "-Fc", f"--file={dump}", cluster.database_url], check=True)
+    for process in (cluster.server, *cluster.workers):
+        process.kill()
+    restored = cluster.postgres.new_database()
+    subprocess.run([tools / "pg_restore", "--no-owner", f"--dbname={restored}", dump], check=True)
+    cluster.server.options["env"]["SIMSEEK_DATABASE_URL"] = restored
+    cluster.mend().assert_finishes(watched, repeated=None)

@@ -1,0 +1,10 @@
+#!/bin/bash
+#SBATCH --job-name=simseek
+#SBATCH --cpus-per-task=16
+#SBATCH --time=24:00:00
+#SBATCH --requeue
+
+# Usage: sbatch --array=1-20 deploy/worker.sbatch /path/to/study.toml
+# The file below exports SIMSEEK_URL, SIMSEEK_BROKER_URL and SIMSEEK_TOKEN. Make it private.
+source "$HOME/.simseek-worker"
+exec simseek worker "$1" --slots "$SLURM_CPUS_PER_TASK" --idle-exit "${IDLE_SECONDS:-600}"
