@@ -134,8 +134,9 @@ class Fit:
     def _axis_name(self, outputs: Outputs) -> str:
         along = self._goal.along or ""
         # System dynamics models always call their axis `time`, whatever the data call it.
-        found = match_name(along, outputs) or match_name("time", outputs)
-        return found or output_name(outputs, along)
+        usual = ("time", "day", "days", "t") if self._goal.origin else ("time",)
+        found = (match_name(name, outputs) for name in (along, *usual))
+        return next(filter(None, found), None) or output_name(outputs, along)
 
 
 def sum_of_squares(residuals: Vector) -> float:

@@ -35,3 +35,5 @@ class Accuracy(Part):
 
     required: Number | None = None
     actual: Number | None = None
+    history: list[tuple[int, Number]] = []
+    """`(runs finished, actual)`, each time that the runs have grown by a twentieth."""

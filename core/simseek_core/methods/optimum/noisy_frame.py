@@ -11,7 +11,8 @@ from simseek_core.series import Vector
 _FARTHEST = 10.0  # first steps, beyond the distance from the start, where there are no bounds
 _SHARE_OF_RANGE = 0.3
 _MOST_ELONGATED = 1e4
-_TOWARDS_BOUND = 0.9  # simulators often blow up at a bound
+_TOWARDS_BOUND = 0.6  # of the way there
+_BESIDE = 0.03  # of a probe's typical move
 _LENGTHS = (0.6, 1.2)  # probes of several lengths tell a slope from a cubic term
 _GRAINS = 0.8  # the least typical move of a whole parameter
 
@@ -42,13 +43,20 @@ class Frame(Saved):
 
     def pair(self, centre: Vector, rng: np.random.Generator) -> list[Vector]:
         """Two probes on opposite sides of the centre."""
-        box = self.box
         if not self.directions:
             self.directions = list(self._right_angles(centre, rng))
         move = self.axes @ self.directions.pop() * rng.uniform(*_LENGTHS)
-        margin = np.where(box.integer, 1.0, _TOWARDS_BOUND)
-        low, high = margin * (box.lower - centre), margin * (box.upper - centre)
-        return [box.snap(centre + np.clip(side * move, low, high)) for side in (1, -1)]
+        return [self.approach(centre + side * move, centre) for side in (1, -1)]
+
+    def approach(self, x: Vector, centre: Vector) -> Vector:
+        """`x`, held back from a bound until the centre is beside it: simulators blow up there."""
+        box = self.box
+        beside = _BESIDE * np.linalg.norm(self.axes, axis=1) / np.sqrt(box.size) + box.grain(centre)
+        low, high = (
+            np.where(np.abs(room) <= beside, bound, centre + _TOWARDS_BOUND * room)
+            for bound, room in ((box.lower, box.lower - centre), (box.upper, box.upper - centre))
+        )
+        return box.snap(np.clip(x, low, high))
 
     def _right_angles(self, centre: Vector, rng: np.random.Generator) -> Vector:
         """Random directions, a row each, along the exact sums."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,9 +19,12 @@ from simseek_core.study import Stop
 _DEFAULT_POINTS, _DEFAULT_PER_PARAMETER = 400, 100
 _MOST_RESIDUALS = 2000  # a longer fit is modelled by its loss alone
 _MOST_PAIRS_IN_BLOCK = 4
-# Probes lengthen until the quadratic misses them by about their noise, or by this share of what
-# they show. The rates are for a whole set of directions.
-_MISFIT_PER_NOISE, _MISFIT_PER_SIGNAL = 1.0, 0.1
+# Probes lengthen until the quadratic misses them by a share of their noise, or of the slope
+# that they show. The rates are for a whole set of directions.
+_MISFIT_PER_NOISE, _MISFIT_PER_SIGNAL = 0.4, 0.1
+_FIT_MISFIT_PER_NOISE = 0.15  # many residuals show a misfit sooner, and all are biased by it
+_MISFIT_DEGREE = 2.5  # beside the noise, misfit grows with about this power of the length
+_UNEXPLAINED = 1.3  # a surface's noise may be this many times what repeats show
 _GROWTH, _SHRINKAGE, _RESHAPING = 1.6, 0.5, 0.2
 # Repeats grow so that the rows in use hold most of the runs, while the gains are within noise.
 _REPEAT_GROWTH, _REAL_GAIN = 1.2, 5.0
@@ -42,6 +46,11 @@ class Regression(Minimizer):
     It descends from response surface methods (Box and Wilson 1951) and from ASTRO-DF (Shashaani,
     Hashemi and Pasupathy 2018), but pools runs across iterations and has no acceptance test.
     """
+
+    citation: ClassVar[str] = (
+        "After Box GEP, Wilson KB (1951), J R Stat Soc B 13: 1, and Shashaani S, Hashemi FS, "
+        "Pasupathy R (2018), SIAM J Optim 28: 3145."
+    )
 
     centres: list[Vector] = field(default_factory=list)
     """The present one last."""
@@ -94,17 +103,18 @@ class Regression(Minimizer):
         block = Block([Row(x, self.pairings) for x in points], repeats * len(points))
         for _ in range(repeats):
             self.pairings += 1
-            self.unsent += [Trial(row.x, (block, row), self.pairings) for row in block.rows]
+            self.unsent += [Trial(x, (block, i), self.pairings) for i, x in enumerate(points)]
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
-        block, row = trial.note
-        row.add(*self._responses(outcome))
-        block.out -= 1
+        block, place = trial.note
+        block.add(place, trial.pairing, *self._responses(outcome))
         self.patience.record(outcome.value, self.setting)
         if block.out:
             return
         self.rows.extend(block.rows)
-        if self.rows.new * row.tries >= self.width / 2 and self.rows.can_fit(self.box.size):
+        if self.rows.new * block.rows[0].tries >= self.width / 2 and self.rows.can_fit(
+            self.box.size
+        ):
             self._advance()
 
     def absorb(self, x: Vector, outcome: Outcome) -> None:
@@ -177,12 +187,18 @@ class Regression(Minimizer):
     def _growth(self, outlook: Outlook) -> float:
         surfaces = [outlook.goal, *(limit.surface for limit in outlook.limits if limit.margin > 0)]
         growth = min(self._growth_for(surface) for surface in surfaces)
+        # What a polynomial cannot follow looks like noise to it, but does not vary with the seed.
+        scatter = self.rows.scatter()
+        if scatter and outlook.goal.noise(1) > _UNEXPLAINED * scatter:
+            growth = min(growth, _UNEXPLAINED * scatter / outlook.goal.noise(1))
         return min(max(growth, _SHRINKAGE), self.rows.growth_allowed(_GROWTH))
 
     def _growth_for(self, surface: Surface) -> float:
-        signal = float(np.linalg.norm(surface.slopes)) / math.sqrt(surface.slopes.size)
-        borne = max(_MISFIT_PER_NOISE * surface.noise(self.repeats), _MISFIT_PER_SIGNAL * signal)
-        return float((borne / surface.misfit) ** (1 / 3))
+        signal, share = math.sqrt(np.mean(surface.slopes**2)), _MISFIT_PER_NOISE
+        if len(level := surface.level) > 1:
+            signal, share = min(signal, math.sqrt(np.mean(level**2))), _FIT_MISFIT_PER_NOISE
+        borne = max(share * surface.steady_noise(self.repeats), _MISFIT_PER_SIGNAL * signal)
+        return float((borne / surface.misfit(self.repeats)) ** (1 / _MISFIT_DEGREE))
 
     def _shape(self, outlook: Outlook, pace: float) -> Vector:
         """Shorter where the goal curves more, so far as that stands out from the noise."""

@@ -11,6 +11,7 @@ from simseek_core.series import Vector
 
 # A fit's cost grows with the cube of the rows.
 _FEWEST_ROWS, _ROWS_PER_PARAMETER, _MOST_ROWS = 50, 10, 400
+_FREEDOM_FOR_SCATTER = 15
 _REACH = 5.0  # probe lengths; a polynomial learns nothing from points farther out
 # Beside a forbidden region half of the probes fail. Shares are of those beyond the centres' own.
 _WALL, _CRAMPED, _ENCLOSED = 0.05, 0.3, 0.55
@@ -28,6 +29,8 @@ class Row(Saved):
     mean: Vector = field(default_factory=lambda: np.empty(0))
     excess: Vector | None = None
     is_centre: bool = False
+    scatter: float | None = None
+    """The variance, from seed to seed, of a probe's difference from its centre."""
 
     def add(self, responses: Vector | None, excess: Vector | None) -> None:
         self.tries += 1
@@ -48,9 +51,30 @@ class Block(Saved):
 
     rows: list[Row]
     out: int
+    runs: dict[tuple[int, int], Vector] = field(default_factory=dict)
+    """The responses, by row and pairing."""
 
     def __post_init__(self) -> None:
         self.rows[0].is_centre = True
+
+    def add(
+        self, place: int, pairing: int, responses: Vector | None, excess: Vector | None
+    ) -> None:
+        self.out -= 1
+        self.rows[place].add(responses, excess)
+        if responses is not None:
+            self.runs[place, pairing] = responses
+        if not self.out and len({len(run) for run in self.runs.values()}) == 1:
+            self._measure_scatter()
+
+    def _measure_scatter(self) -> None:
+        differences: list[list[Vector]] = [[] for _ in self.rows]
+        for (place, pairing), responses in self.runs.items():
+            if place and (0, pairing) in self.runs:
+                differences[place].append(responses - self.runs[0, pairing])
+        for row, found in zip(self.rows, differences, strict=True):
+            if len(found) > 1:
+                row.scatter = float(np.var(found, axis=0, ddof=1).mean())
 
 
 @dataclass(eq=False)
@@ -98,6 +122,15 @@ class Rows(Saved):
             np.array([row.count or row.tries for row in rows], dtype=float),
             np.array(blocks, dtype=float),
         )
+
+    def scatter(self) -> float | None:
+        """The noise of one run of a probe, where enough were repeated to measure it."""
+        latest = self.rows[-self.most // 2 :]
+        found = [(row.scatter, row.count - 1) for row in latest if row.scatter is not None]
+        if sum(freedom for _, freedom in found) < _FREEDOM_FOR_SCATTER:
+            return None
+        variances, freedoms = np.array(found).T
+        return float(np.sqrt(variances @ freedoms / freedoms.sum()))
 
     def _at(self, x: Vector) -> list[Row]:
         key = x.tobytes()

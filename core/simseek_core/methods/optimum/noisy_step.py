@@ -11,7 +11,7 @@ from simseek_core.methods.optimum.trust_step import Quadratic, trust_point
 from simseek_core.series import Vector
 
 _RADII = (4.0, 2.0, 1.0, 0.5, 0.2)  # in probe lengths
-_CAUTION = 0.7  # standard errors that are taken off a promised gain
+_CAUTION = 0.25  # standard errors that are taken off a promised gain
 _DETERRENCE = 3.0  # times what breaking a limit would gain, if it alone held the goal back
 
 
@@ -75,12 +75,12 @@ class Outlook:
         if not self.is_fit:
             return changes[:, 0], errors
         losses = ((self.goal.level + changes) ** 2).sum(axis=1)
-        expected = losses + changes.shape[1] * errors**2
-        return expected - self.value, 2 * np.sqrt(losses) * errors
+        return losses - self.value, 2 * np.sqrt(losses) * errors
 
     def best(self, earlier: list[Vector]) -> tuple[Vector, float, float]:
         """The next centre, the gain there, and how much more there may be to gain."""
-        points = np.array([self.centre, *self._steps(), *earlier])
+        steps = self.frame.approach(np.array(self._steps()), self.centre)
+        points = np.array([self.centre, *steps, *earlier])
         z = self.frame.offsets(points, self.centre)
         near = np.linalg.norm(z, axis=1) <= 2 * _RADII[0]
         points, z = points[near], z[near]

@@ -14,17 +14,20 @@ from scipy.linalg import lapack
 
 from simseek_core.series import Vector
 
-LINEAR, ROUND, AXES, QUADRATIC, AXIS_CUBIC, CUBIC, QUARTIC, ROUGH, NOISE, SEED, SEED_SLOPE = range(
-    11
-)
-"""The smooth terms; misfit that grows with distance; a run's noise; what a seed does to its runs."""
-DEGREES = np.array([1, 2, 2, 2, 3, 3, 4, 4, 0, 0, 1])
-_FIRST_VARIANCES = np.array([1, 0.3, 0.3, 0.3, 0.01, 0.01, 0.003, 0.003, 0.01, 0.01, 0.01])
+LINEAR, ROUND, AXES, QUADRATIC, AXIS_CUBIC, CUBIC, QUARTIC = range(7)
+# Misfit and noise that grow with distance; a run's own noise; what a seed does to all its runs.
+ROUGH, OUTER_NOISE, NOISE, SEED, SEED_SLOPE = range(7, 12)
+DEGREES = np.array([1, 2, 2, 2, 3, 3, 4, 4, 2, 0, 0, 1])
+_FIRST_VARIANCES = np.array([1, 0.3, 0.3, 0.3, 0.01, 0.01, 3e-3, 3e-3, 1e-3, 0.01, 0.01, 0.01])
 _LEVEL = 10.0  # the prior variance of the constant, with the responses scaled to 1
 _NUGGET = 1e-12  # of each point's variance, for the factorisation
 # A variance changes by a factor at each update, so one that fell to nothing could not come back.
-_LEAST_BESIDE_NOISE = 1e-3
+# These are shares of the noise's variance. A slope that is held at nothing also stops all moves.
+_LEAST_BESIDE_NOISE = np.array([0.1, 0.01, 0.01, 0.01] + [3e-4] * 8)
 _LARGEST_FACTOR = 30.0
+# Noise that grows with the probes' length costs nothing to shorten them for, but it does hide the
+# misfit, so part of it counts as steady. Noise that grows faster counts, in part, as misfit.
+_STEADY_SLOPE, _OUTER_AS_MISFIT = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,16 @@ def _terms(sample: Sample) -> Vector:
     z, shares = sample.z, 1 / np.sqrt(sample.counts)
     smooth = _smooth_terms(z, z)
     seeds = (sample.blocks[:, None] == sample.blocks) * np.outer(shares, shares)
-    rough = np.diag(np.diag(smooth[QUARTIC]))
-    return np.array([*smooth, rough, np.diag(shares**2), seeds, seeds * smooth[LINEAR]])
+    outer = np.diag(smooth[QUADRATIC])
+    own = [np.diag(variances) for variances in (outer**2, outer * shares**2, shares**2)]
+    return np.array([*smooth, *own, seeds, seeds * smooth[LINEAR]])
 
 
 class Surface:
     """Fitted to `responses`, a column each; the columns share their variances."""
 
     def __init__(
-        self, sample: Sample, responses: Vector, variances: Vector | None, updates: int
+        self, sample: Sample, responses: Vector, deviations: Vector | None, updates: int
     ) -> None:
         self._z = sample.z
         self._offset = responses[np.argmin((sample.z**2).sum(axis=1))]
@@ -65,8 +69,8 @@ class Surface:
         scaled = (responses - self._offset) / self._scale
         terms = _terms(sample)
         self._shares = _FIRST_VARIANCES * max(float(scaled.var(axis=0).mean()), 1e-6)
-        if variances is not None:
-            self._shares = np.clip((variances / self._scale) ** 2, 1e-16, 1e3)
+        if deviations is not None:
+            self._shares = np.clip((deviations / self._scale) ** 2, 1e-16, 1e3)
         for _ in range(updates):
             self._solve(terms, scaled)
             self._update(terms, scaled.shape[1])
@@ -93,7 +97,7 @@ class Surface:
         faint = 0.01 / self._shares
         factors = (np.maximum(found, 0) + faint) / (np.maximum(expected, 0) + faint)
         shares = self._shares * np.clip(factors, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
-        least = np.full(len(shares), _LEAST_BESIDE_NOISE * (shares[NOISE] + shares[SEED_SLOPE]))
+        least = _LEAST_BESIDE_NOISE * (shares[NOISE] + shares[SEED_SLOPE])
         least[[NOISE, SEED_SLOPE]] = 1e-4 * shares[AXIS_CUBIC:SEED].max()
         self._shares = np.clip(np.maximum(shares, least), 1e-16, 1e3)
 
@@ -135,17 +139,25 @@ class Surface:
 
     def noise(self, count: float) -> float:
         """Of a probe that averages `count` runs, beside the others on its seeds."""
-        return float(np.hypot(*self.deviations[[NOISE, SEED_SLOPE]]) / np.sqrt(count))
+        return float(np.linalg.norm(self.deviations[[OUTER_NOISE, NOISE, SEED_SLOPE]]) / count**0.5)
+
+    def steady_noise(self, count: float) -> float:
+        """The part of that which shorter probes would not lessen."""
+        own, slope = self.deviations[[NOISE, SEED_SLOPE]]
+        return float(np.hypot(own, _STEADY_SLOPE * slope) / count**0.5)
 
     @property
     def run_noise(self) -> float:
         """Of one run at the centre, on a seed of its own."""
         return float(np.hypot(*self.deviations[[NOISE, SEED]]))
 
-    @property
-    def misfit(self) -> float:
+    def misfit(self, count: float) -> float:
         """How far a probe typically lies from the quadratic."""
         size = self._z.shape[1]
         sixth_moment = 15 / ((size + 2) * (size + 4))
-        variance = self._shares[CUBIC:NOISE].sum() + sixth_moment * self._shares[AXIS_CUBIC]
+        variance = (
+            self._shares[CUBIC:OUTER_NOISE].sum()
+            + _OUTER_AS_MISFIT * self._shares[OUTER_NOISE] / count
+        )
+        variance += sixth_moment * self._shares[AXIS_CUBIC]
         return self._scale * float(np.sqrt(variance))

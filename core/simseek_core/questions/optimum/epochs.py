@@ -14,8 +14,10 @@ from simseek_core.series import Vector
 
 # These count points for each parameter, plus one.
 _FIRST_EPOCH, _EPOCH, _NEIGHBOURS, _BETWEEN_STEPS_BACK = 2, 15, 3, 3
+_BEFORE_YES_OR_NO = 5
 _EPOCH_GROWTH = 1.15  # a method that is slow to converge must get its time in the end
 _MOST_EPOCHS = 30
+_RETRIES = 2
 _SETTLED = 1e-9  # of the first excess
 _ZOOM_PER_EPOCH, _CLOSEST_ZOOM, _CLOSEST_NOISY_ZOOM = 1 / 8, 2.0**-20, 1 / 4
 
@@ -36,10 +38,18 @@ class Epochs(Saved):
     zoom: float = 1.0
     """The method's first steps, as a share of the user's."""
     stepped_back: tuple[int, Vector | None] = (0, None)
+    """When the last step back to the limits was taken, and from where."""
+    landing: Vector | None = None
+    fell_short: tuple[Vector, Score] | None = None
+    """A step back that still breaks a limit, to be followed by another."""
+    retries: int = 0
 
     def record(self, x: Vector, score: Score) -> None:
         self.points += 1
         self._compare(x, score)
+        if self.landing is not None and np.array_equal(x, self.landing):
+            goes_on = score.works and not score.feasible and self.retries < _RETRIES
+            self.landing, self.fell_short = None, (x, score) if goes_on else None
 
     def _compare(self, x: Vector, score: Score) -> None:
         value = self.penalty.outcome(score).value
@@ -64,8 +74,9 @@ class Epochs(Saved):
         x, score, _ = self.lowest
         assert score.excess is not None
         self.first_excess = self.first_excess or float(score.excess.max())
-        if self.penalty.is_spent or self.number >= _MOST_EPOCHS:
+        if self.penalty.is_spent or self.number >= _MOST_EPOCHS or self._is_yes_or_no(score.excess):
             self.penalty.raise_wall()
+            self.zoom = 1.0
             if feasible is None:
                 return None
             x, score = feasible
@@ -75,7 +86,8 @@ class Epochs(Saved):
         for point in [(x, score), *([] if noisy else self.history.points)]:
             self._compare(*point)
         start = self.lowest[0] if self.lowest else x
-        self._set_zoom(x, score, start, noisy)
+        if not self.penalty.is_wall:
+            self._set_zoom(x, score, start, noisy)
         self.number, self.points, self.began_at = self.number + 1, 0, start
         self.stepped_back = (0, None)
         return start
@@ -90,6 +102,9 @@ class Epochs(Saved):
 
     def step_back(self, *, at_once: bool = False) -> Vector | None:
         """Now and then, a point on the limits beside the lowest one, which is seldom inside."""
+        if self.fell_short:
+            self.retries += 1
+            return self._step_from(*self.fell_short)
         points, last = self.stepped_back
         if self.lowest is None or self.lowest[1].feasible or self.penalty.is_idle:
             return None
@@ -97,8 +112,20 @@ class Epochs(Saved):
         is_early = self.points < points + _BETWEEN_STEPS_BACK * (self.box.size + 1)
         if (is_early and not at_once) or (last is not None and np.array_equal(x, last)):
             return None
-        self.stepped_back = (self.points, x)
-        return step_to_limits(self.box, self._around(x, score), self.penalty.shifts)
+        self.stepped_back, self.retries = (self.points, x), 0
+        return self._step_from(x, score)
+
+    def _step_from(self, x: Vector, score: Score) -> Vector | None:
+        self.landing = step_to_limits(self.box, self._around(x, score), self.penalty.shifts)
+        self.fell_short = None
+        return self.landing
+
+    def _is_yes_or_no(self, excess: Vector) -> bool:
+        """Whether a broken limit's output has only two values, and so no slope to follow."""
+        seen = np.array([s.excess for _, s in self.history.points if s.excess is not None])
+        if len(seen) < _BEFORE_YES_OR_NO * (self.box.size + 1):
+            return False
+        return any(len(np.unique(column)) <= 2 for column in seen.T[excess > 0])
 
     def _around(self, x: Vector, score: Score) -> list[tuple[Vector, Score]]:
         working = [point for point in self.history.nearest(x) if point[1].works]

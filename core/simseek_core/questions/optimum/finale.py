@@ -130,10 +130,12 @@ class Finale(Saved):
             for index in self.alive
         }
         most = max(map(len, working.values()))
-        alive = [index for index in self.alive if 2 * len(working[index]) >= most]
-        if most:
+        # Runs also fail by chance, so only a clear lack of successes puts a contender out.
+        alive = [index for index in self.alive if most - len(working[index]) < 2 * most**0.5]
+        alive = alive or self.alive
+        if all(working[index] for index in alive):
             alive = self._keeping_limits(alive, working)
-        chances = self._chances(alive) if most and len(alive) > 1 else np.ones(len(alive))
+        chances = self._chances(alive) if len(alive) > 1 else np.ones(len(alive))
         beliefs = chances * [self._prior(index) for index in alive]
         order = np.argsort(-beliefs, kind="stable")
         racing = [place for place in order[1:] if chances[place] > _OUT_OF_THE_RACE]

@@ -1,8 +1,8 @@
 """Output constraints for any method: an augmented Lagrangian (Hestenes 1969, Rockafellar 1973).
 
-The method minimises value + Σ weight · max(0, excess + shift)² / 2. Between epochs the shifts, which
-are the multipliers divided by the weights, move until that minimum lies on the limit. Unlike a wall
-or a kink, this leaves the problem smooth, so that methods can slide along the limit.
+The method minimises value + Σ weight · max(0, excess + shift)² / 2. Between epochs the shifts (the
+multipliers over the weights) move until that minimum lies on the limit. Unlike a wall or a kink,
+this leaves the problem smooth, so that methods can slide along the limit.
 """
 
 import math
@@ -23,7 +23,7 @@ _FIRST_STIFFNESS = 1.0
 _STIFFENING = 4.0
 _SLOW = 0.5  # an excess that keeps more than this share of itself calls for stiffening
 _MOST_STIFFENINGS = 15
-_INSIDE = 0.02  # of the excess: how far past the limit a step back to it aims
+_INSIDE = 0.05  # of the excess: how far past the limit a step back to it aims
 
 
 @dataclass(eq=False)
@@ -115,7 +115,8 @@ def step_to_limits(box: Box, points: list[tuple[Vector, Score]], held: Vector) -
     # A plane's error grows with the square of the distance.
     weights = np.median(lengths) / (lengths * np.maximum(lengths, np.median(lengths)))
     slopes = np.linalg.lstsq(offsets * weights, changes[:, 1:][:, active] * weights, rcond=1e-6)[0]
-    aims = -(excess + _INSIDE * np.abs(excess))[active]
+    # A limit that is kept stays as it is: two sides of one output can both press.
+    aims = -(1 + _INSIDE) * np.maximum(excess, 0)[active]
     rows, least, most = box.sum_limits(x)
     tight = rows[(least > -1e-9) | (most < 1e-9)]
     scales = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)

@@ -29,6 +29,7 @@ from simseek_core.space import Space
 from simseek_core.study import Stop, Study
 
 _SEARCH_SHARE_OF_TIME = 0.85
+_BETWEEN_ACCURACIES = 1.05  # times the runs
 _RECENT = 9  # points whose median says whether a noisy search has reached its target
 _AFTER_MISSED_TARGET = 1.5  # times the runs so far, before the target is tested again
 
@@ -49,6 +50,7 @@ class OptimumQuestion(Question):
     beside_iterate: Leader | None = None
     target_waits_until: float = 0.0
     forbidden: int = 0
+    accuracies: list[tuple[int, float]] = field(default_factory=list)
 
     @classmethod
     def begin(cls, study: Study) -> Self:
@@ -232,6 +234,14 @@ class OptimumQuestion(Question):
             if score.works:
                 self._follow(leader) if self.is_noisy else self._watch_for_noise(leader)
             self.descent.learn(point.label, leader)
+            self._note_accuracy()
+
+    def _note_accuracy(self) -> None:
+        runs = self.bench.keys - len(self.bench.open)
+        if not self.accuracies or runs >= _BETWEEN_ACCURACIES * self.accuracies[-1][0]:
+            accuracy = self.descent.accuracy()
+            if accuracy is not None and math.isfinite(accuracy):
+                self.accuracies.append((runs, float(accuracy)))
 
     def _watch_for_noise(self, leader: Leader) -> None:
         if self.check and self.check.is_watching:

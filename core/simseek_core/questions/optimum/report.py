@@ -30,7 +30,9 @@ def report(question: "OptimumQuestion", budget: Budget) -> Answer:
         why=why,
         noisy=None if question.check and not question.check.is_settled else question.is_noisy,
         iterations=descent.iterations,
-        accuracy=Accuracy(required=budget.stop.tolerance, actual=descent.accuracy()),
+        accuracy=Accuracy(
+            required=budget.stop.tolerance, actual=descent.accuracy(), history=question.accuracies
+        ),
         warnings=[_LOOKS_NOISY] if question.doubts_its_assumption else [],
     )
     leader = _noisy_leader(question) if question.is_noisy else descent.leaders.best
