@@ -2,16 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from simseek_api import figures
 from simseek_api.catalog import Entry
 from simseek_api.figures.evidence import LATEST_RUNS, Evidence, limited_outputs, slim, thin
-from simseek_api.figures.look import Plot
-from simseek_api.figures.slices import Slice
 from simseek_api.reader import RunOrder
 from simseek_api.service import Service
 from simseek_api.store import browsing, runs
@@ -26,26 +22,11 @@ _VARYING = re.compile(
 )
 
 
-class Figures(BaseModel):
-    items: list[Plot]
-    slice: Slice | None = None
-    """For a boundary with more than two parameters."""
-
-
 class Failure(BaseModel):
     cause: str
     """The first line of the error, with … for the numbers in it."""
     runs: int
     latest: RunRecord
-
-
-def draw(
-    evidence: Evidence, axes: Sequence[str], at: Mapping[str, float] | None, *, sweep: bool
-) -> Figures:
-    is_boundary = evidence.study.question == "boundary"
-    through = Slice.choose(evidence, axes, at, sweep=sweep) if is_boundary else None
-    items = figures.plots(evidence, through)
-    return Figures(items=items, slice=through if through and through.held else None)
 
 
 @dataclass

@@ -3,10 +3,12 @@
 import os
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
+from simseek.links import Link, reopened
 from simseek.result import Result
 from simseek.settings import environment
 from simseek.studies import Studies, StudyHandle
@@ -36,16 +38,20 @@ def _items(connection: Connection, path: str) -> Iterator[Any]:
         query["cursor"] = page["next"]
 
 
+def _linked(again: Callable[[], Studies], document: Any) -> Result:
+    return Result.model_validate(document).linked(Link(partial(reopened, again, document["id"])))
+
+
 class RemoteStudy(StudyHandle):
-    def __init__(self, connection: Connection, study_id: str) -> None:
-        self.id, self._connection = study_id, connection
+    def __init__(self, connection: Connection, study_id: str, again: Callable[[], Studies]) -> None:
+        self.id, self._connection, self._again = study_id, connection, again
         self._path = f"/v1/studies/{quote(study_id, safe='')}"
 
     def _send(self, method: str, route: str = "", body: Any = None) -> Any:
         return self._connection.request(method, self._path + route, json=body)
 
     def _result(self, document: Any) -> Result:
-        return Result.model_validate(document)
+        return _linked(self._again, document)
 
     def result(self) -> Result:
         return self._result(self._send("GET"))
@@ -60,6 +66,19 @@ class RemoteStudy(StudyHandle):
         with self._connection.stream("GET", f"{self._path}/runs.csv") as response:
             yield from response.iter_text()
 
+    def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:
+        query = {
+            "axis": list(axes),
+            "at": [f"{n}={float(v)}" for n, v in at.items()],
+            "sweep": True,
+        }
+        return list(self._connection.request("GET", f"{self._path}/figures", params=query)["items"])
+
+    def report(self, *, scientific: bool = False) -> str:
+        query = {"scientific": scientific}
+        with self._connection.stream("GET", f"{self._path}/report", params=query) as response:
+            return "".join(response.iter_text())
+
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
         plain = [{name: as_python(value) for name, value in point.items()} for point in points]
         items = self._send("POST", "/predict", {"points": plain})["items"]
@@ -72,7 +91,7 @@ class RemoteStudy(StudyHandle):
         return self._result(self._send("PATCH", body=changes))
 
     def reset(self) -> "RemoteStudy":
-        return RemoteStudy(self._connection, self._send("POST", "/reset")["id"])
+        return RemoteStudy(self._connection, self._send("POST", "/reset")["id"], self._again)
 
     def delete(self) -> None:
         self._send("DELETE")
@@ -102,6 +121,7 @@ class Client(Studies):
         settings = environment()
         url = url or settings.required("url", "the server's address, such as http://host:8000")
         self._connection = Connection(url, token or settings.token or "", seconds=120)
+        self._again = partial(Client, url, token or settings.token)
 
     def submit(
         self,
@@ -122,10 +142,10 @@ class Client(Studies):
         return self.study(self._connection.request("POST", "/v1/studies", **request)["id"])
 
     def study(self, study_id: str) -> RemoteStudy:
-        return RemoteStudy(self._connection, study_id)
+        return RemoteStudy(self._connection, study_id, self._again)
 
     def each_result(self) -> Iterator[Result]:
-        return map(Result.model_validate, _items(self._connection, "/v1/studies"))
+        return map(partial(_linked, self._again), _items(self._connection, "/v1/studies"))
 
     def workers(self) -> list[WorkerInfo]:
         return list(map(WorkerInfo.model_validate, _items(self._connection, "/v1/workers")))

@@ -7,6 +7,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from simseek.notebook import CellProgress
 from simseek_core.result import Result, sentences
 
 _LINE_SECONDS = 30
@@ -23,6 +24,7 @@ class Display:
     def __init__(self, shown: bool | None) -> None:
         console = Console(stderr=True, force_jupyter=False)
         self._is_quiet, self._has_lines = shown is False, bool(shown and not console.is_terminal)
+        self._cell = CellProgress() if shown is not False and CellProgress.is_possible() else None
         self._bar = Progress(
             SpinnerColumn(),
             BarColumn(bar_width=24),
@@ -31,7 +33,7 @@ class Display:
             console=console,
             transient=True,
             redirect_stdout=False,
-            disable=self._is_quiet or not console.is_terminal,
+            disable=self._is_quiet or bool(self._cell) or not console.is_terminal,
         )
         self._task = self._bar.add_task("starting", total=None)
         self._written_at = time.monotonic()
@@ -44,6 +46,8 @@ class Display:
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+        if self._cell:
+            self._cell.clear()
 
     def say(self, text: str) -> None:
         if not self._is_quiet:
@@ -53,6 +57,8 @@ class Display:
         line, share = _line(result), sentences.progress(result)
         total = None if share is None else 1
         self._bar.update(self._task, description=line, total=total, completed=share or 0)
+        if self._cell:
+            self._cell.show(line, share)
         notice = sentences.standing(result) if result.waiting or result.state == "paused" else None
         if notice and notice != self._notice:
             self.say(notice)

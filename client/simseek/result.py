@@ -1,7 +1,64 @@
-"""The result that users get."""
+"""The result that users get. It shows itself in a notebook, and reaches its study's runs."""
 
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from pydantic import PrivateAttr
+
+from simseek.links import Link
 from simseek_core import result
+
+if TYPE_CHECKING:
+    import pandas
+
+    from simseek.notebook import Figures
 
 
 class Result(result.Result):
-    """A study's state and its answer so far."""
+    """A study's state and its answer so far.
+
+    `plot`, `to_pandas` and `report` show the study as it is when they are called.
+    """
+
+    _link: Link = PrivateAttr(default_factory=Link)
+
+    def linked(self, link: Link) -> Self:
+        self._link = link
+        return self
+
+    def plot(self, axes: Sequence[str] = (), at: Mapping[str, float] | None = None) -> "Figures":
+        """The plotly figures: a list that also takes their names.
+
+        >>> result.plot()["progress"].show()  # doctest: +SKIP
+
+        For a boundary, `axes` and `at` choose the slice: `plot(("a", "b"), at={"c": 0.5})`.
+        """
+        from simseek.notebook import Figures
+
+        with self._link.open() as study:
+            return Figures(study.figures([axes] if isinstance(axes, str) else axes, at or {}))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The runs, a row each, with a column for each parameter and output."""
+        from simseek.notebook import runs_table
+
+        with self._link.open() as study:
+            return runs_table(study.each_run())
+
+    def report(
+        self, path: str | os.PathLike[str] | None = None, *, scientific: bool = False
+    ) -> str | None:
+        """Write the report to `path`; with no path, return its HTML."""
+        with self._link.open() as study:
+            page = study.report(scientific=scientific)
+        if path is None:
+            return page
+        Path(path).write_text(page, encoding="utf-8")
+        return None
+
+    def _repr_html_(self) -> str:
+        from simseek_api.report import fragment
+
+        return fragment(self)

@@ -1,14 +1,44 @@
 """`Search` with a clock, and the front door's `Result`."""
 
 import time
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
+from simseek.links import Link
 from simseek.result import Result
 from simseek.study_files import LoadedStudy
 from simseek_core import search
+from simseek_core.result import RunRecord
 from simseek_core.search import Run
 from simseek_core.study import Study
+
+if TYPE_CHECKING:
+    from simseek_api.figures.evidence import Evidence
+
+
+@dataclass
+class _SearchView:
+    search: search.Search
+
+    def each_run(self) -> Iterator[RunRecord]:
+        return iter(self.search.runs())
+
+    def _evidence(self) -> "Evidence":
+        from simseek_api.figures.evidence import from_search
+
+        return from_search(self.search)
+
+    def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:
+        from simseek_api.figures import draw
+
+        return list(map(dict, draw(self._evidence(), axes, at, sweep=True).items))
+
+    def report(self, *, scientific: bool = False) -> str:
+        from simseek_api.report import page
+
+        return page(self._evidence(), scientific=scientific)
 
 
 class Search(search.Search):
@@ -32,7 +62,8 @@ class Search(search.Search):
         self._tick()
 
     def result(self) -> Result:
-        return Result.model_construct(**dict(super().result()))
+        link = Link(lambda: nullcontext(_SearchView(self)))
+        return Result.model_construct(**dict(super().result())).linked(link)
 
     def _tick(self) -> None:
         # Only `stop.seconds` starts the clock. Without it, equal calls give equal results.

@@ -40,7 +40,7 @@ def serve(
             stack.enter_context(local_pool(service, simulators, slots))
         service.start(broker_url)
         config = uvicorn.Config(
-            create_app(service, token),
+            app := create_app(service, token),
             log_config=None,
             access_log=False,
             server_header=False,
@@ -50,7 +50,9 @@ def serve(
         )
         _greet(service, address[0], listener.getsockname()[1], token, bool(settings.token))
         gc.freeze()  # full collections then skip the libraries, and stall no request
-        uvicorn.Server(config).run([listener])
+        server = uvicorn.Server(config)
+        app.state.is_stopping = lambda: server.should_exit  # ends the event streams
+        server.run([listener])
 
 
 def _listen(host: str, port: int) -> socket.socket:

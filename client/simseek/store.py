@@ -1,9 +1,11 @@
 """`Store`: studies in a database, with no server."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from simseek.links import Link, reopened
 from simseek.result import Result
 from simseek.settings import environment
 from simseek.studies import Studies, StudyHandle
@@ -12,6 +14,7 @@ from simseek_api.catalog import Entry
 from simseek_api.export import csv_chunks
 from simseek_api.lifecycle import StudyChange
 from simseek_api.service import Service
+from simseek_core.errors import NotFoundError
 from simseek_core.result import RunRecord
 from simseek_core.result.boundary import Prediction
 from simseek_core.states import Action
@@ -19,6 +22,19 @@ from simseek_core.study import validate
 from simseek_core.tokens import DEFAULT_TEAM, NewToken, Role, TokenInfo, TokenRequest
 
 _PAGE = 100
+
+
+def _linked(service: Service, document: dict[str, Any]) -> Result:
+    file, url = service.database.file, service.database.engine.url
+    again = partial(_existing, file or url.render_as_string(hide_password=False))
+    link = Link(partial(reopened, again, document["id"]), survives_pickle=file is not None)
+    return Result.model_validate(document).linked(link)
+
+
+def _existing(place: str | Path) -> "Store":
+    if isinstance(place, Path) and not place.exists():
+        raise NotFoundError(f"The store {place}, which held this study's runs, is gone.")
+    return Store(place)
 
 
 class StoredStudy(StudyHandle):
@@ -30,7 +46,7 @@ class StoredStudy(StudyHandle):
         return self._service.reader.find(DEFAULT_TEAM, self.id)
 
     def result(self) -> Result:
-        return Result.model_validate(self._service.reader.result(DEFAULT_TEAM, self.id))
+        return _linked(self._service, self._service.reader.result(DEFAULT_TEAM, self.id))
 
     def spec(self) -> dict[str, Any]:
         return self._service.reader.study(self.entry).as_dict()
@@ -40,6 +56,18 @@ class StoredStudy(StudyHandle):
 
     def csv(self) -> Iterator[str]:
         return csv_chunks(self.each_run)
+
+    def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:
+        from simseek_api.figures import draw
+        from simseek_api.views import StudyView
+
+        evidence = StudyView(self._service, self.entry).evidence()
+        return list(map(dict, draw(evidence, axes, at, sweep=True).items))
+
+    def report(self, *, scientific: bool = False) -> str:
+        from simseek_api.views import StudyView
+
+        return StudyView(self._service, self.entry).report(scientific=scientific)
 
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
         return self._service.stepper.consult(self.entry, lambda search: search.predict(points))
@@ -77,7 +105,7 @@ class Store(Studies):
         cursor = None
         while True:
             page, cursor = self.service.reader.results(DEFAULT_TEAM, cursor, _PAGE)
-            yield from map(Result.model_validate, page)
+            yield from (_linked(self.service, document) for document in page)
             if cursor is None:
                 return
 

@@ -36,6 +36,14 @@ class StudyHandle(ABC):
         """The runs as CSV, in pieces."""
 
     @abstractmethod
+    def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:
+        """As JSON. `result().plot()` gives them as plotly's objects."""
+
+    @abstractmethod
+    def report(self, *, scientific: bool = False) -> str:
+        """One self-contained HTML page."""
+
+    @abstractmethod
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]: ...
 
     @abstractmethod

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from simseek_core.result import Result, RunRecord
 from simseek_core.result.boundary import Prediction
+from simseek_core.search import Search
 from simseek_core.series import Vector, last_value
 from simseek_core.study import Study
 
@@ -105,9 +106,9 @@ def _record_holders(losses: Vector, most: int) -> NDArray[np.intp]:
     return np.append(holders[: most // 2], holders[later])
 
 
-def from_runs(study: Study, result: Result, runs: list[RunRecord], predict: Predict) -> Evidence:
-    """For a search in memory."""
+def from_search(search: Search) -> Evidence:
+    study, runs = search.study, search.runs()
     finished = {run.id: run for run in runs if run.state in ("done", "failed")}
     kept = thin(study, ((run.id, run.value) for run in finished.values()))
     drawn = [slim(study, finished[run]) for run in kept]
-    return Evidence(study, result, drawn, runs[-LATEST_RUNS:], predict)
+    return Evidence(study, search.result(), drawn, runs[-LATEST_RUNS:], search.predict)

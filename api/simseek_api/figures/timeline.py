@@ -41,7 +41,7 @@ def plot(evidence: Evidence) -> Plot | None:
     return Plot(
         key="timeline",
         title="Timeline",
-        caption=f"{which}, by worker, with a row for each that it made at once. Gaps are idle time.",
+        caption=f"{which}, by worker, with a row for each slot. Gaps are idle time.",
         wide=True,
         figure=look.figure(
             [_bars(state, placed, began, size) for state in _STYLES],

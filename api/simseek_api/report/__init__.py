@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from simseek_api import assets
-from simseek_api.figures import plots
+from simseek_api.figures import draw
 from simseek_api.figures.evidence import Evidence
 from simseek_api.figures.slices import Slice
 from simseek_api.summary import summarise
@@ -32,9 +32,9 @@ _TEMPLATES = Environment(
 )
 
 
-def fragment(result: Result, study: Study | None) -> str:
+def fragment(result: Result) -> str:
     """The answer with no figures and no scripts."""
-    return _TEMPLATES.get_template("fragment.html").render(summary=summarise(result, study))
+    return _TEMPLATES.get_template("fragment.html").render(summary=summarise(result))
 
 
 def page(
@@ -42,8 +42,7 @@ def page(
 ) -> str:
     """`simulator` is the study file's own table, where the store knows it."""
     study, result = evidence.study, evidence.result
-    through = Slice.choose(evidence, sweep=True) if study.question == "boundary" else None
-    drawn = plots(evidence, through)
+    drawn = draw(evidence, sweep=True).items
     whole = study.as_dict() | ({"simulator": simulator} if simulator else {})
     return _TEMPLATES.get_template("report.html").render(
         summary=summarise(result, study, scientific=scientific),

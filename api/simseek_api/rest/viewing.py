@@ -9,11 +9,12 @@ from fastapi.responses import HTMLResponse
 from pydantic import Field
 
 from simseek_api import summary
+from simseek_api.figures import Figures, draw
 from simseek_api.rest import gate
 from simseek_api.rest.gate import TheCaller, TheService
 from simseek_api.rest.reading import Search, State
 from simseek_api.rest.replies import Cursor, Limit, Page, as_json, page, page_size, unless_unchanged
-from simseek_api.views import Failure, Figures, StudyView, draw
+from simseek_api.views import Failure, StudyView
 from simseek_core.errors import StudyError
 from simseek_core.result import Result
 from simseek_core.study import Section, Study

@@ -118,7 +118,7 @@ class Step:
         key, step = self.head.key, self.changes["step"]
         if not studies.advance(connection, self.head, self.changes):
             raise OvertakenError
-        runs.mark_told(connection, key, [row.id for row in self.results])
+        runs.mark_told(connection, key, [row.id for row in self.results], step)
         runs.insert(connection, [_row(key, run) for run in self.new_runs])
         if self._snapshot:
             journal.replace(connection, key, step, self._snapshot)

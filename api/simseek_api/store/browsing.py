@@ -14,6 +14,7 @@ from simseek_api.store.studies import AnyRow
 SORTED_COLUMNS = ("id", "state", "value", "seed", "attempts", "worker", "seconds", "started")
 PARAMETER_PREFIX = "params."
 _CAUSE_CHARACTERS = 300
+_TOLD = runs.c.step.is_not(None)  # as the index `told_runs` puts it
 
 
 def matching_studies(
@@ -83,13 +84,13 @@ def _by_parameter(
 
 def told_values(connection: Connection, key: int) -> Sequence[Sequence[Any]]:
     """The id and value of each run that the search has heard of, read from an index alone."""
-    query = select(runs.c.id, runs.c.value).where(runs.c.study == key, runs.c.told)
+    query = select(runs.c.id, runs.c.value).where(runs.c.study == key, _TOLD)
     return connection.execute(query.order_by(runs.c.step)).all()
 
 
 def errors(connection: Connection, key: int) -> Sequence[AnyRow]:
     """For each way that an error begins: how many runs have it, and the latest of them."""
-    failed = select(runs.c.id).where(runs.c.study == key, runs.c.told, runs.c.value.is_(None))
+    failed = select(runs.c.id).where(runs.c.study == key, _TOLD, runs.c.value.is_(None))
     starts = select(runs.c.id, func.substr(runs.c.error, 1, _CAUSE_CHARACTERS).label("start"))
     found = starts.where(runs.c.study == key, runs.c.id.in_(failed)).subquery()
     counts = (func.count().label("runs"), func.max(found.c.id).label("latest"))
@@ -100,6 +101,6 @@ def told_after(
     connection: Connection, key: int, after: tuple[int, int], last_step: int, limit: int
 ) -> Sequence[AnyRow]:
     """Finished runs by (step, id): an order in which a run can only ever be added at the end."""
-    query = _rows(outputs=True).where(runs.c.study == key, runs.c.told, runs.c.step <= last_step)
+    query = _rows(outputs=True).where(runs.c.study == key, _TOLD, runs.c.step <= last_step)
     query = query.where(tuple_(runs.c.step, runs.c.id) > after)
     return connection.execute(query.order_by(runs.c.step, runs.c.id).limit(limit)).all()

@@ -46,9 +46,9 @@ def results(connection: Connection, key: int, ids: Sequence[int]) -> list[AnyRow
     ]
 
 
-def mark_told(connection: Connection, key: int, ids: Sequence[int]) -> None:
+def mark_told(connection: Connection, key: int, ids: Sequence[int], step: int) -> None:
     for batch in in_batches(ids):
-        connection.execute(_MARK_TOLD, {"study_key": key, "ids": batch})
+        connection.execute(_MARK_TOLD, {"study_key": key, "ids": batch, "step": step})
 
 
 def cancel_open(connection: Connection, key: int) -> None:

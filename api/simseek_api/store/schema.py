@@ -99,6 +99,7 @@ runs = Table(
     Column("id", Integer, primary_key=True),
     Column("state", Text, nullable=False),
     Column("told", Boolean, nullable=False, default=False),  # the search has its result
+    Column("step", Integer),  # the one that told it
     Column("seed", Integer, nullable=False),
     Column("attempts", Integer, nullable=False, default=0),
     Column("lapses", Integer, nullable=False, default=0),  # attempts lost with their worker
@@ -121,6 +122,13 @@ runs = Table(
         "id",
         postgresql_where=text("NOT told"),
         sqlite_where=text("told = 0"),
+    ),
+    # The order of events, and all that a plot needs to choose its runs.
+    Index(
+        "told_runs",
+        *("study", "step", "id", "value"),
+        postgresql_where=text("step IS NOT NULL"),
+        sqlite_where=text("step IS NOT NULL"),
     ),
 )
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import simseek
-from simseek.cli import check, init, managing, operating, starting, tokens
+from simseek.cli import check, init, managing, operating, report, starting, tokens
 from simseek_core.errors import SimseekError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -20,6 +20,7 @@ for command in (init.init, check.check, starting.run, starting.submit):
 app.command("list", rich_help_panel="Manage studies")(managing.list_studies)
 for manage in (managing.status, managing.pause, managing.resume, managing.cancel, managing.export):
     app.command(rich_help_panel="Manage studies")(manage)
+app.command(rich_help_panel="Manage studies")(report.report)
 app.command(rich_help_panel="Operate a server")(operating.serve)
 app.command(rich_help_panel="Operate a server")(operating.worker)
 app.add_typer(tokens.app, name="token", rich_help_panel="Operate a server")

@@ -74,6 +74,7 @@ def _create_runs() -> None:
         sa.Column("id", sa.Integer, primary_key=True),
         _required("state", sa.Text),
         _required("told", sa.Boolean),
+        sa.Column("step", sa.Integer),
         *(_required(name, sa.Integer) for name in ("seed", "attempts", "lapses", "failures")),
         *(sa.Column(name, sa.Double) for name in ("value", "started", "seconds", "lease")),
         *(sa.Column(name, sa.Text) for name in ("worker", "slot", "error")),
@@ -89,6 +90,13 @@ def _create_runs() -> None:
         ["study", "state", "id"],
         postgresql_where=sa.text("NOT told"),
         sqlite_where=sa.text("told = 0"),
+    )
+    op.create_index(
+        "told_runs",
+        "runs",
+        ["study", "step", "id", "value"],
+        postgresql_where=sa.text("step IS NOT NULL"),
+        sqlite_where=sa.text("step IS NOT NULL"),
     )
 
 

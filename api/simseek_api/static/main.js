@@ -1,0 +1,97 @@
+// Signs in, and shows the page that the address names.
+import { el, fill } from "./dom.js";
+import { field, form } from "./forms.js";
+import { refresher } from "./live.js";
+import { Problem, request, token } from "./server.js";
+import { showStudies, showWorkers } from "./lists.js";
+import { showStudy } from "./study.js";
+import { showSubmit } from "./submit.js";
+import { startTheme } from "./theme.js";
+
+const main = document.querySelector("main");
+const [outage, identity, signOut] = ["outage", "identity", "sign-out"].map((id) => document.getElementById(id));
+const PAGES = { "": showStudies, workers: showWorkers, new: showSubmit, studies: showStudy };
+let leaving = new AbortController();
+
+function clear() {
+  leaving.abort();
+  leaving = new AbortController();
+  main.replaceChildren();
+  return leaving.signal;
+}
+
+/** The token is taken out of the address, where it would be bookmarked and shared. */
+function takeToken() {
+  const secret = location.hash.match(/^#token=(.*)/)?.[1];
+  if (secret === undefined) return;
+  token.set(new URLSearchParams(`t=${secret.replaceAll("+", "%2B")}`).get("t"));
+  history.replaceState(null, "", "#/");
+}
+
+function route() {
+  takeToken();
+  if (!token.get()) return askForToken();
+  if (!/^[ -~]+$/.test(token.get())) return askForToken("That is not a token.");
+  const signal = clear();
+  const [, name = "", id] = location.hash.split("/");
+  const notice = el("p.warning", { role: "alert", hidden: true });
+  const complain = (error) => {
+    if (!(error instanceof Problem)) throw error;
+    if (error.status === 404) return showMissing();
+    Object.assign(notice, { textContent: error.message, hidden: false });
+  };
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === (name === "workers" ? "#/workers" : "#/") ? "page" : null;
+  }
+  main.append(notice);
+  const open = async () => {
+    signOut.hidden = false;
+    const { team, role } = await request("me", { signal });
+    identity.textContent = `${team} · ${role}`;
+    const show = Object.hasOwn(PAGES, name) && (name !== "studies" || id) ? PAGES[name] : showStudies;
+    show(main, { signal, complain, id, mayChange: role !== "viewer" });
+  };
+  refresher(open, { signal, complain }, 2000);
+}
+
+function showMissing() {
+  clear();
+  const back = el("a", { href: "#/" }, "See all studies.");
+  fill(main, el("h1", {}, "No such study"), el("p", {}, "It was deleted, or it is another team's. ", back));
+}
+
+function askForToken(why = "") {
+  clear();
+  token.forget();
+  document.title = "Sign in · simseek";
+  identity.textContent = "";
+  signOut.hidden = true;
+  const input = el("input", { type: "password", autocomplete: "off", required: true });
+  const signIn = async () => {
+    token.set(input.value.trim());
+    route();
+  };
+  const parts = [
+    el("h1", {}, "Sign in"),
+    el("p.quiet", {}, "Open the link that ", el("code", {}, "simseek serve"), " printed, or paste a token."),
+    el("p.error", { role: "alert" }, why),
+    field("Token", input),
+  ];
+  main.append(el("div.card.sign-in", {}, form(parts, "Sign in", signIn)));
+  input.focus();
+}
+
+addEventListener("outage", ({ detail }) => {
+  outage.hidden = !detail;
+  fill(outage, detail && `${detail} What you see may be out of date. Trying again…`);
+});
+addEventListener("signed-out", () => askForToken("The server does not know that token. It may have been revoked."));
+addEventListener("hashchange", () => {
+  document.querySelector("dialog")?.remove();
+  main.focus({ preventScroll: true });
+  scrollTo(0, 0);
+  route();
+});
+signOut.addEventListener("click", () => askForToken());
+startTheme(document.getElementById("theme"));
+route();

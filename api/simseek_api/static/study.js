@@ -1,0 +1,66 @@
+// A study's page: the answer, then its notes and plots, then its runs.
+import { actionButtons, editNotes } from "./actions.js";
+import { button, el, fill, studyBadge, table } from "./dom.js";
+import { follow, refresher } from "./live.js";
+import { showPlots } from "./plots.js";
+import { showRuns } from "./runs.js";
+import { request } from "./server.js";
+
+export function showStudy(main, page) {
+  const path = `studies/${encodeURIComponent(page.id)}`;
+  const study = { ...page, path, summary: null, changed: () => answering.now() };
+  const [title, actions] = [el("div.row.title.leads"), el("div.row")];
+  const answer = el("section.card.answer", { "aria-label": "Answer" }, el("p.quiet", {}, "Loading…"));
+  const [tables, notes] = [el("div.tables"), el("section.card", { "aria-label": "Notes", hidden: true })];
+  main.append(el("div.row", {}, title, actions), answer, tables, notes);
+  const parts = [showPlots(main, study), showRuns(main, study)];
+
+  const load = async () => {
+    const before = study.summary;
+    const summary = (study.summary = await request(`${path}/summary`, page));
+    document.title = `${summary.name} · simseek`;
+    fill(title, el("h1", {}, summary.name), studyBadge(summary));
+    fill(actions, actionButtons(study));
+    fill(answer, answerParts(summary));
+    showTables(tables, summary.tables);
+    notes.hidden = !summary.notes;
+    fill(notes, noteParts(study));
+    const outline = ({ runs, state, headline, stop }) => JSON.stringify([runs, state, headline, stop]);
+    if (before && outline(before) !== outline(summary)) {
+      for (const part of parts) before.state === summary.state ? part.soon() : part.now();
+    }
+    // They began to load before this summary, and the study may have ended in between.
+    if (!before) setTimeout(() => parts.forEach((part) => part.soon()), 3000);
+  };
+  const answering = refresher(load, page, 400);
+  follow(path, page, answering.soon);
+}
+
+function answerParts(summary) {
+  const { state, progress, standing } = summary;
+  const isUnderWay = progress !== null && ["running", "paused"].includes(state);
+  const trouble = state === "failed" ? ".error" : summary.is_waiting ? ".warning" : "";
+  return [
+    el("p.question", {}, summary.question),
+    el("p.headline", {}, summary.headline),
+    el(`p.standing${trouble}`, {}, standing),
+    isUnderWay && el("progress", { value: progress, "aria-label": "Progress" }),
+    summary.warnings.map((warning) => el("p.warning", {}, warning)),
+    el("dl.facts", {}, summary.facts.map(([name, fact]) => el("div", {}, el("dt", {}, name), el("dd", {}, fact)))),
+  ];
+}
+
+/** The cards are kept, so that a long table stays where it was scrolled to. */
+function showTables(node, tables) {
+  while (node.children.length > tables.length) node.lastChild.remove();
+  tables.forEach(({ title, header, rows }, place) => {
+    const made = table(header, rows);
+    made.createCaption().textContent = title;
+    fill(node.children[place] ?? node.appendChild(el("div.card.scrolls")), made);
+  });
+}
+
+function noteParts(study) {
+  const edit = study.mayChange && button("Edit notes", () => editNotes(study), ".link");
+  return [el("div.row", {}, el("h3.leads", {}, "Notes"), edit), el("p.notes", {}, study.summary.notes)];
+}

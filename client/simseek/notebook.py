@@ -1,0 +1,108 @@
+"""A study in a notebook: plotly figures, a pandas table, and a progress bar."""
+
+import html
+import sys
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simseek_core.errors import SimseekError, suggest
+from simseek_core.result import RunRecord
+
+if TYPE_CHECKING:
+    import pandas
+
+_SPELT = {text: float(text) for text in ("inf", "-inf", "nan")}
+_TITLE_PIXELS = 44
+
+
+class Figures(list[Any]):
+    """plotly figures, by place or by name. As the last value of a cell, all of them are shown."""
+
+    def __init__(self, plots: Iterable[Mapping[str, Any]] = ()) -> None:
+        by_name = {plot["key"]: _figure(plot) for plot in plots}
+        super().__init__(by_name.values())
+        self.names = list(by_name)
+
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, str) and which not in self.names:
+            raise KeyError(f"There is no figure {which!r}. {suggest(which, self.names)}")
+        return super().__getitem__(self.names.index(which) if isinstance(which, str) else which)
+
+    def __repr__(self) -> str:
+        return f"<Figures: {', '.join(self.names) or 'none yet'}>"
+
+    def show(self) -> None:
+        for figure in self:
+            figure.show()
+
+    def _ipython_display_(self) -> None:
+        display = import_module("IPython.display")
+        for figure in self:
+            display.display(figure)
+            display.display(display.Pretty(figure.layout.meta["caption"]))
+
+
+def _figure(plot: Mapping[str, Any]) -> Any:
+    from plotly.graph_objects import Figure
+
+    figure = Figure(plot["figure"])
+    return figure.update_layout(
+        title={"text": plot["title"], "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}},
+        margin={"t": 28 + _TITLE_PIXELS},
+        height=figure.layout.height + _TITLE_PIXELS,
+        meta={"caption": plot["caption"]},
+    )
+
+
+def runs_table(runs: Iterable[RunRecord]) -> "pandas.DataFrame":
+    """Indexed by the runs' ids. A name that is taken gets `param.` or `output.` before it."""
+    try:
+        import pandas
+    except ImportError:
+        raise SimseekError("This needs pandas. Install it with `pip install pandas`.") from None
+    records = list(runs)
+    table = pandas.DataFrame(list(map(dict, records)), columns=list(RunRecord.model_fields))
+    params = pandas.DataFrame(list(table.pop("params")))
+    outputs = pandas.DataFrame([_unspelt(given or {}) for given in table.pop("outputs")])
+    if "value" in outputs and outputs["value"].equals(table["value"]):
+        del outputs["value"]
+    params = params.rename(columns=lambda name: f"param.{name}" if name in table else name)
+    taken = {*table, *params}
+    outputs = outputs.rename(columns=lambda name: f"output.{name}" if name in taken else name)
+    table["started"] = pandas.to_datetime(table["started"].astype(float), unit="s", utc=True)
+    parts = [table[["id", "state"]], params, outputs, table.drop(columns=["id", "state"])]
+    return pandas.concat(parts, axis=1).set_index("id")
+
+
+def _unspelt(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _unspelt(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_unspelt, value))
+    return _SPELT.get(value, value)
+
+
+class CellProgress:
+    """A bar in the output of the cell that is running."""
+
+    _handle: Any = None
+
+    @staticmethod
+    def is_possible() -> bool:
+        shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+        return getattr(shell, "kernel", None) is not None
+
+    def show(self, line: str, share: float | None) -> None:
+        value = "" if share is None else f' value="{share:.3f}"'
+        bar = f"<progress{value}></progress> {html.escape(line)}"
+        content = {"text/html": bar, "text/plain": line}
+        if self._handle is None:
+            display = import_module("IPython.display").display
+            self._handle = display(content, raw=True, display_id=True)
+        else:
+            self._handle.update(content, raw=True)
+
+    def clear(self) -> None:
+        if self._handle is not None:
+            self._handle.update({"text/plain": ""}, raw=True)
