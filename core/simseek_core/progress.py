@@ -11,6 +11,7 @@ from simseek_core.study import Settings, Stop
 
 # With no success yet, this many failures show that the simulator is broken, not just a region.
 FAILURES_BEFORE_GIVING_UP = 10
+_NO_RULES = Stop()
 _FOREIGN = -1  # the key of a run that an earlier version of the method proposed
 
 
@@ -147,3 +148,5 @@ class Progress(Saved):
             self.question.absorb(request.params, finding, request.seed)
         else:
             self.question.observe(request.key, finding)
+        if self.settings.stop == _NO_RULES:
+            self.stop = self.question.stop_rules(_NO_RULES)  # they change if noise turns up
