@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from simseek.display import printable
 from simseek.settings import Environment
 
+_REPEAT_SECONDS = 10
 _CONTEXT = ("study", "run", "reason")
 _SECRETS = re.compile(r"(?<=://)[^/@\s]*:[^\s]*(?=@)|(?<=password=)[^&\s]+|simseek_[\w-]{43}")
 
@@ -32,8 +33,24 @@ class _Formatter(logging.Formatter):
         return json.dumps(head | {"logger": record.name, "message": message} | context)
 
 
+class _Repeats(logging.Filter):
+    """In an outage every request meets the same error; it is logged every few seconds."""
+
+    _last: tuple[str, float] = ("", 0.0)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING or hasattr(record, "study"):
+            return True
+        message = record.getMessage()
+        if message == self._last[0] and record.created - self._last[1] < _REPEAT_SECONDS:
+            return False
+        self._last = (message, record.created)
+        return True
+
+
 def start_logging(settings: Environment) -> None:
     handler = logging.StreamHandler()
+    handler.addFilter(_Repeats())
     handler.setFormatter(_Formatter(settings.token))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)

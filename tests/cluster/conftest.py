@@ -53,8 +53,11 @@ def shared_cluster(tmp_path_factory):
 @pytest.fixture
 def cluster(shared_cluster):
     yield shared_cluster.mend()
+    for process in shared_cluster.processes[2:]:
+        if process not in shared_cluster.workers:
+            process.kill()
     for process in shared_cluster.processes[1:]:
         output = process.output()
-        print(process.log.name, output[-3000:])
+        print(process.log.name, output[-1000:])
         assert "the-servers-own-token" not in output
         assert "a-database-password" not in output

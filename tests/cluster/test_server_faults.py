@@ -65,7 +65,7 @@ def test_a_study_submitted_while_redis_is_away_starts_when_it_is_back(cluster, t
 
 def test_two_servers_share_a_study_and_one_takes_over(cluster, held):
     second = cluster.add_server()
-    theirs = cluster.add_worker(cluster.simulator, server=second)
+    cluster.add_worker(cluster.simulator, server=second)
     held.await_starts(3)
     second.post(f"/v1/studies/{cluster.study}/pause")
     held.release()
@@ -74,8 +74,6 @@ def test_two_servers_share_a_study_and_one_takes_over(cluster, held):
     cluster.server.kill()
     second.post(f"/v1/studies/{cluster.study}/resume")
     cluster.assert_finishes(held, server=second)
-    second.kill()
-    theirs.kill()
 
 
 def test_a_storm_of_every_fault_loses_nothing(cluster, tmp_path):

@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from celery import Celery, signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker import state as celery_state
 
 from simseek_core.errors import SimseekError
@@ -117,8 +117,9 @@ class ClusterWorker:
         return not self._has_failed.value
 
     def _celery(self) -> Celery:
-        # Celery's warning against root names an option that this command does not have.
-        warnings.filterwarnings("ignore", category=SecurityWarning)
+        # These warnings name Celery's own options, which this command's users cannot set.
+        for category in (SecurityWarning, CPendingDeprecationWarning):
+            warnings.filterwarnings("ignore", category=category)
         app = Celery("simseek", broker=self._addresses.broker_url)
         app.conf.update(_CELERY_SETTINGS)
 
