@@ -66,7 +66,8 @@ class Progress(Saved):
         taken = {self.issued + 1 + place: self.ready.popleft() for place in range(count)}
         self.issued += len(taken)
         self.out |= taken
-        self.review()
+        if not self.in_order:  # else only results may prompt the question, as asks depend on timing
+            self.review()
         return taken
 
     def settle(self, run: int, finding: Finding | None, error: str | None) -> None:
@@ -118,7 +119,7 @@ class Progress(Saved):
             return verdict
         if stop.seconds is not None and self.seconds >= stop.seconds:
             return "seconds"
-        if self.out or self.early:
+        if self.out or self.early or (self.in_order and self.ready):
             return None
         if stop.runs is not None and self.issued >= stop.runs:
             return "runs"
