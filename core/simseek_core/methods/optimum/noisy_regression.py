@@ -38,7 +38,8 @@ _CENTRES_KEPT = 8
 @dataclass(eq=False)
 class Regression(Minimizer):
     """Probe in opposite pairs around a centre, fit a local polynomial to the latest probes, and
-    move to where it promises most after allowing for its uncertainty. An iteration is one fit.
+    move to where it promises most after allowing for its uncertainty. An iteration is one block
+    of probes on one seed.
 
     The probes are as far out as the polynomial holds, on an ellipsoid that follows the curvature.
     A block of them shares its seeds with the centre, and is repeated on more seeds once the gains
@@ -112,6 +113,7 @@ class Regression(Minimizer):
         if block.out:
             return
         self.rows.extend(block.rows)
+        self.iterations += block.rows[0].tries
         if self.rows.new * block.rows[0].tries >= self.width / 2 and self.rows.can_fit(
             self.box.size
         ):
@@ -134,7 +136,6 @@ class Regression(Minimizer):
 
     def _advance(self) -> None:
         new, self.rows.new = self.rows.new, 0
-        self.iterations += 1
         while len(self.centres) > 1 and self.rows.has_failed(self._centre):
             self.centres.pop()
         pace = min(new / (2 * self.box.size + 1), 1)

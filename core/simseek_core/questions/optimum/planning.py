@@ -2,6 +2,7 @@
 
 from simseek_core.budget import Budget
 from simseek_core.errors import StudyError
+from simseek_core.questions.optimum.descent import Descent
 from simseek_core.study import Stop, Study
 
 # Under output constraints a method solves a series of problems, each with its own iterations.
@@ -15,11 +16,18 @@ def rules_in_force(study: Study, given: Stop, default: Stop) -> Stop:
         )
     if study.goal.kind == "fit" and given.target is not None and given.target < 0:
         raise StudyError("stop.target", "a fit's loss is never below 0; give a target of 0 or more")
-    if given.given():
-        return given
-    if default.iterations and any(rule.output for rule in study.constraints):
-        return default.model_copy(update={"iterations": default.iterations * _CONSTRAINED_EFFORT})
-    return default
+    return given if given.given() else default
+
+
+def default_rules(study: Study, descent: Descent) -> Stop:
+    """The method's own, which count points and one descent."""
+    rules = descent.method.default_stop()
+    effort = _CONSTRAINED_EFFORT if descent.epochs else 1
+    larger = {
+        "iterations": rules.iterations and rules.iterations * effort,
+        "runs": rules.runs and rules.runs * effort * study.runs.replications,
+    }
+    return Stop.model_validate(rules.given() | {key: n for key, n in larger.items() if n})
 
 
 def in_points(budget: Budget, study: Study, reserve: int) -> Budget:

@@ -56,7 +56,8 @@ class OptimumQuestion(Question):
     def begin(cls, study: Study) -> Self:
         descent = setup.first_descent(study)
         check = NoiseCheck() if setup.must_find_noise(study) else None
-        return cls(study, descent, Seeds(study.seed or 0), descent.method.default_stop(), check)
+        rules = planning.default_rules(study, descent)
+        return cls(study, descent, Seeds(study.seed or 0), rules, check)
 
     @cached_property
     def space(self) -> Space:
@@ -263,6 +264,7 @@ class OptimumQuestion(Question):
     def _turn_noisy(self) -> None:
         self.check = None
         setup.turn_noisy(self.descent, self.study)
+        self.default_stop = planning.default_rules(self.study, self.descent)
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
         if seed is not None:
