@@ -1,6 +1,6 @@
 """A result in words and small tables, as the dashboard, the report and a notebook show it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from pydantic import BaseModel
@@ -41,6 +41,7 @@ class Card(BaseModel):
 class Summary(Card):
     question: str | None
     headline: str
+    details: str
     standing: str
     facts: list[tuple[str, str]]
     tables: list[Table]
@@ -65,31 +66,33 @@ def card(result: Result) -> Card:
 
 def _best(result: Result) -> str:
     if best := result.best:
-        error = (best.interval[1] - best.interval[0]) / 2 if best.interval else None
-        value = sentences.number(best.value, error) + (f" ± {_rough(error)}" if error else "")
-        return value if best.candidate is None else f"{value}, candidate {best.candidate}"
+        error = sentences.half_width(best.interval)
+        value = sentences.number(best.value, error)
+        value += f" ± {sentences.rough(error)}" if error else ""
+        if best.candidate is not None:
+            return f"{value}, candidate {best.candidate}"
+        return {"fit": "loss ", "boundary": "cost "}.get(result.goal, "") + value
     if not (boundary := result.boundary) or boundary.reached_share is None:
         return ""
     if boundary.points and len(boundary.points[0]) == 1:
-        return sentences.point(boundary.points[0])
+        return sentences.point(boundary.points[0], sentences.boundary_errors(boundary))
     return f"reached in {boundary.reached_share:.0%} of the space"
-
-
-def _rough(error: float, *, scientific: bool = False) -> str:
-    return sentences.number(error, error, scientific=scientific)
 
 
 def summarise(result: Result, study: Study | None = None, *, scientific: bool = False) -> Summary:
     """With the study, it also words the question and tells fixed parameters from free ones."""
     fixed = study.fixed if study else {}
+    errors = sentences.boundary_errors(result.boundary) if result.boundary else {}
     among_candidates = result.selection is not None
+    headline, *details = sentences.answer(result, fixed, scientific=scientific)
     return Summary(
         **dict(card(result)),
         question=study and sentences.question(study.goal, among_candidates=among_candidates),
-        headline=sentences.headline(result, fixed, scientific=scientific),
+        headline=headline,
+        details=" ".join(details),
         standing=sentences.standing(result),
         facts=list(_facts(result)),
-        tables=list(_Tables(fixed, scientific).of(result)),
+        tables=list(_Tables(fixed, errors, scientific).of(result)),
         warnings=[*result.warnings, *_remarks(result)],
         notes=result.notes,
         stop=result.stop,
@@ -106,7 +109,7 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
     yield "Method", result.method
     if (accuracy := result.accuracy) and accuracy.actual is not None:
         required = "" if accuracy.required is None else f" (required: {accuracy.required:g})"
-        yield "Accuracy", f"{accuracy.actual:.2g}{required}"
+        yield "Accuracy", f"{sentences.rough(accuracy.actual)}{required}"
     yield "Seed", str(result.seed)
 
 
@@ -121,6 +124,7 @@ def _remarks(result: Result) -> Iterator[str]:
 @dataclass
 class _Tables:
     fixed: Params
+    errors: Mapping[str, float | None]
     scientific: bool
 
     def of(self, result: Result) -> Iterator[Table]:
@@ -141,7 +145,8 @@ class _Tables:
     def _parameters(self, best: Best, which: str) -> Table:
         names = sorted(best.params, key=self.fixed.__contains__)[:_MOST_ROWS]
         errors = best.stderr or {}
-        rows = [[name, self._number(best.params[name], errors.get(name))] for name in names]
+        rounding = errors or self.errors
+        rows = [[name, self._number(best.params[name], rounding.get(name))] for name in names]
         for row in rows:
             if errors:
                 row.append(self._error(errors[row[0]]) if row[0] in errors else "fixed")
@@ -155,11 +160,11 @@ class _Tables:
         )
 
     def _error(self, error: float | None) -> str:
-        return "unknown" if error is None else _rough(error, scientific=self.scientific)
+        return "unknown" if error is None else sentences.rough(error, scientific=self.scientific)
 
     def _points(self, title: str, points: list[Params]) -> Table:
         names = [name for name in points[0] if name not in self.fixed][:_MOST_COLUMNS]
-        rows = [[self._number(point[name]) for name in names] for point in points]
+        rows = [[self._number(point[n], self.errors.get(n)) for n in names] for point in points]
         return Table(title=title, header=names, rows=rows)
 
     def _leaders(self, selection: Selection) -> Table:
@@ -168,15 +173,14 @@ class _Tables:
         rows = []
         for leader, params in zip(leaders, points, strict=True):
             ends, chance = leader.interval or [], leader.probability_best
-            error = (ends[1] - ends[0]) / 2 if ends else None
             rows.append(
                 [
                     str(leader.candidate),
                     sentences.point(params, scientific=self.scientific),
-                    self._number(leader.value, error),
-                    " to ".join(self._number(end, error) for end in ends),
+                    self._number(leader.value, sentences.half_width(ends)),
+                    sentences.span(ends, scientific=self.scientific),
                     f"{leader.runs:,}",
-                    "" if chance is None else sentences.percent(round(chance, 4)),
+                    "" if chance is None else sentences.percent(chance),
                 ]
             )
         header = ["Candidate", "Parameters", "Value", "95% interval", "Runs", "Chance best"]

@@ -9,6 +9,7 @@ from simseek_api.figures import look
 from simseek_api.figures.evidence import Evidence
 from simseek_api.figures.look import BLUE, GREY, ORANGE, PALE_BLUE, RED, Json, Plot
 from simseek_api.figures.slices import Dial, Slice
+from simseek_core.outputs import Params
 from simseek_core.result.sentences import number, percent, point
 from simseek_core.series import Vector
 
@@ -144,11 +145,10 @@ def _maps(evidence: Evidence, through: Slice) -> list[Plot | None]:
     marks = [] if held else _cheapest(evidence, *through.axes)
     first = _map(through, probability, _probability_layers(chances), marks)
     second = _map(through, uncertainty, _uncertainty_layers(chances), [])
-    where = f" The slice is at {point(dict(held))}." if held else ""
+    where = _where(through.held)
     if through.sweep and held:
         _add_sliders(evidence, through, grid, first, second)
-        others = dict(list(held.items())[1:])
-        where = f" The slice is at {point(dict(others))}." if others else ""
+        where = _where(through.held[1:])
     caption = f"The line is where the chance is {percent(level)}: blue is above, orange below. "
     caption += f"It may lie anywhere between the dotted lines.{where}"
     return [
@@ -156,6 +156,12 @@ def _maps(evidence: Evidence, through: Slice) -> list[Plot | None]:
         _uncertainty(second, where),
         _run_map(evidence, through, boundary | {"z": look.numbers(chances.probability)}),
     ]
+
+
+def _where(held: list[Dial]) -> str:
+    values: Params = {dial.name: int(dial.value) if dial.integer else dial.value for dial in held}
+    rounding = {d.name: (d.value if d.log else d.high - d.low) / 100 for d in held}
+    return f" The slice is at {point(values, rounding)}." if held else ""
 
 
 def _probability_layers(chances: _Chances) -> list[Vector]:
@@ -218,7 +224,7 @@ def _add_sliders(
 def _run_map(evidence: Evidence, through: Slice, boundary: Json) -> Plot:
     x, y = (evidence.column(dial.name) for dial in through.axes)
     traces = [
-        look.dots(name, x[among], y[among], colour, symbol=symbol, size=5, opacity=0.7)
+        look.dots(name, x[among], y[among], colour, symbol=symbol, size=6)
         for name, among, colour, symbol in _outcomes(evidence)
     ]
     if not through.held:

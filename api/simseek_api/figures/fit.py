@@ -145,7 +145,7 @@ def _estimates(evidence: Evidence) -> Plot | None:
         figure=look.figure(
             [trace],
             look.rows_height(len(shown)) + 16 * len(shown),
-            xaxis=look.axis("Relative to the estimate", tickformat="+.3~p", nticks=7),
+            xaxis=look.axis("Relative to the estimate", tickformat=".3~p", nticks=7),
             yaxis=look.rows([name for name, _, _ in shown]),
         ),
     )

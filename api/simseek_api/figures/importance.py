@@ -1,57 +1,61 @@
-"""Which parameters matter: each one's total effect on a quadratic fitted to the runs.
+"""Which parameters matter: what a like move of each does to a quadratic fitted to the runs.
 
-A method's runs are no designed sample, so this describes only the region that they covered. The
-effects are Jansen's (1999) estimate, with each parameter drawn independently from its own runs.
+A share of the runs' own variance would mislead, since a method moves a parameter the further the
+less it matters.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from simseek_api.figures import look
+from simseek_api.figures.evidence import Evidence
+from simseek_api.figures.look import Plot
 from simseek_core.series import Vector
+from simseek_core.space import Space
 
+_MOVE = 0.1  # of a parameter's range
 _WORST_SHARE = 0.1  # left out: a few wild runs would decide the whole fit
-_RIDGE = 1e-4  # for each run; it shares an effect among parameters that only ever moved together
+_RIDGE = 1e-7  # for each run; it shares an effect among parameters that only ever moved together
 _RUNS_A_TERM = 2
 _MOST_TERMS = 400
-_DRAWS = 1000
 _LEAST_EXPLAINED = 0.3
+_MOST_BARS = 12
+
+Pairs = tuple[np.ndarray, ...]
 
 
-class Importance(NamedTuple):
-    shares: Vector
-    """They add up to 1."""
-    explained: float
-    """The share of the variance that the fit predicts, for runs left out of it one at a time."""
+def effects(evidence: Evidence) -> dict[str, float]:
+    """Shares that add up to 1, largest first. Empty if the runs are too few, or fit too badly."""
+    study, kept = evidence.study, np.isfinite(evidence.values)
+    if not 2 <= len(study.free) < _MOST_TERMS:
+        return {}
+    box = Space(study).box
+    points = box.scaled(np.column_stack([evidence.column(name)[kept] for name in study.free]))
+    ranges = box.scaled(box.highest) - box.scaled(box.lowest)
+    moves = np.where(np.isfinite(ranges), _MOVE * ranges, 1.0)  # scaled, a first step is 1
+    found = _changes(points / moves, study.goal.sign * evidence.values[kept])
+    if found is None or not 0 < found.sum() < np.inf:
+        return {}
+    shares = zip(study.free, (found / found.sum()).tolist(), strict=True)
+    return dict(sorted(shares, key=lambda pair: -pair[1]))
 
 
-def importance(points: Vector, losses: Vector) -> Importance | None:
-    """A point is a row, and lower is better. None if the runs are too few, or fit too badly."""
+def _changes(points: Vector, losses: Vector) -> Vector | None:
+    """The mean size of the fit's change, for a move of 1 either way from the best point."""
     kept = losses <= np.quantile(losses, 1 - _WORST_SHARE)
-    x, y = _standard(points[kept]), _standard(losses[kept])
-    pairs = _products(x.shape[1], min(len(y) // _RUNS_A_TERM, _MOST_TERMS))
-    if pairs is None or not y.any():
+    x, y = points[kept] - points[np.argmin(losses)], losses[kept] / np.abs(losses[kept]).max()
+    size, spread = x.shape[1], np.sqrt(np.mean(x**2, axis=0))
+    pairs = _products(size, min(len(y) // _RUNS_A_TERM, _MOST_TERMS))
+    if pairs is None or not (y.std() > 1e-14 and np.isfinite(spread).all()):
         return None
-    terms = _terms(x, pairs)
-    gram = terms.T @ terms + _RIDGE * len(y) * np.eye(terms.shape[1])
-    solved = np.linalg.solve(gram, terms.T)
-    weights, leverage = solved @ y, np.einsum("ij,ji->i", terms, solved)
-    # The runs that lie furthest out are predicted badly by any fit, and say little about it.
-    misses = np.sort(((y - terms @ weights) / (1 - leverage)) ** 2)
-    explained = 1 - float(np.mean(misses[: len(y) - len(y) // 20]))
-    effects = _total_effects(x, pairs, weights)
-    if not (explained >= _LEAST_EXPLAINED and effects.sum() > 0):
+    scale = np.where(spread > 0, 1 / spread, 0)
+    if (weights := _fit(x * scale, (y - y.mean()) / y.std(), pairs)) is None:
         return None
-    return Importance(effects / effects.sum(), explained)
+    upper = np.zeros((size, size))
+    upper[pairs] = weights[size:]
+    return np.maximum(np.abs(weights[:size]) * scale, np.abs(np.diag(upper)) * scale**2)
 
 
-def _standard(values: Vector) -> Vector:
-    values = values / np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)
-    spread = values.std(axis=0)
-    return np.asarray((values - values.mean(axis=0)) / np.where(spread > 1e-14, spread, np.inf))
-
-
-def _products(size: int, most_terms: int) -> tuple[np.ndarray, ...] | None:
+def _products(size: int, most_terms: int) -> Pairs | None:
     """The pairs of parameters that are multiplied: all, each with itself, or none."""
     each = np.arange(size)
     if (size + 1) * (size + 2) // 2 <= most_terms:
@@ -61,15 +65,38 @@ def _products(size: int, most_terms: int) -> tuple[np.ndarray, ...] | None:
     return (each[:0], each[:0]) if size < most_terms else None
 
 
-def _terms(x: Vector, pairs: tuple[np.ndarray, ...]) -> Vector:
-    return np.hstack([np.ones((len(x), 1)), x, x[:, pairs[0]] * x[:, pairs[1]]])
+def _fit(x: Vector, y: Vector, pairs: Pairs) -> Vector | None:
+    """The weights, if they predict what is left out of the fit.
+
+    It fits each run's difference from its nearest earlier one. The runs themselves lie along a
+    path, on which a parameter that merely drifted would get the credit for the others' gains.
+    """
+    squares = np.sum(x**2, axis=1)
+    gaps = squares[:, None] + squares - 2 * x @ x.T
+    nearest = np.where(np.tri(len(x), k=-1) * gaps > 1e-12, gaps, np.inf).argmin(axis=1)
+    terms = np.hstack([x, x[:, pairs[0]] * x[:, pairs[1]]])
+    terms, y = terms - terms[nearest], y - y[nearest]
+    gram = terms.T @ terms + _RIDGE * len(y) * np.eye(terms.shape[1])
+    solved = np.linalg.solve(gram, terms.T)
+    weights, leverage = solved @ y, np.einsum("ij,ji->i", terms, solved)
+    # The runs that lie furthest out are predicted badly by any fit, and say little about it.
+    misses = np.sort(((y - terms @ weights) / (1 - leverage)) ** 2)[: len(y) - len(y) // 20]
+    return weights if misses.mean() < (1 - _LEAST_EXPLAINED) * np.mean(y**2) else None
 
 
-def _total_effects(x: Vector, pairs: tuple[np.ndarray, ...], weights: Vector) -> Vector:
-    size, rng = x.shape[1], np.random.default_rng(0)
-    before, after = (x[rng.integers(len(x), size=(_DRAWS, size)), np.arange(size)] for _ in "ab")
-    upper = np.zeros((size, size))
-    upper[pairs] = weights[size + 1 :]
-    moves = after - before
-    slopes = weights[1 : size + 1] + before @ (upper + upper.T)
-    return np.asarray(np.mean((slopes * moves + np.diag(upper) * moves**2) ** 2, axis=0))
+def plot(found: dict[str, float]) -> Plot | None:
+    if not (shares := list(found.values())[:_MOST_BARS]):
+        return None
+    text = {"texttemplate": "%{x:.0%}", "textposition": "outside", "hoverinfo": "skip"}
+    return Plot(
+        key="importance",
+        title="Which parameters matter",
+        caption="How the value changes as each moves from the best point by a tenth of its range, "
+        "or else by its first step. A rough guide, read off a quadratic fitted to the runs.",
+        figure=look.figure(
+            [look.bars("Effect", shares, width=0.6, **text)],
+            look.rows_height(len(shares)),
+            xaxis=look.axis("Share of the effect", tickformat=".0%", range=[0, 1.15 * shares[0]]),
+            yaxis=look.rows(list(found)[:_MOST_BARS]),
+        ),
+    )

@@ -19,8 +19,7 @@ _AXIS = {
     "linecolor": "rgba(138,148,163,0.6)",
     "zeroline": False,
     "automargin": True,
-    "exponentformat": "power",
-    "minexponent": 4,
+    "exponentformat": "SI",
     "title": {"standoff": 8},
 }
 _TEMPLATE = {
@@ -75,6 +74,8 @@ def scatter(name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> Json:
 def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, **marker: Any) -> Json:
     many = np.size(x) > 200
     style = {"color": colour, "size": 4 if many else 6, "opacity": 0.55 if many else 0.75}
+    if marker.get("symbol", "").endswith("-open"):
+        style |= {"opacity": 0.9, "line": {"width": 1.2}}
     return scatter(name, x, y, mode="markers", marker=style | marker)
 
 
@@ -100,7 +101,8 @@ def bars(name: str, lengths: ArrayLike, colour: str = BLUE, **more: Any) -> Json
 
 
 def axis(title: str, *, log: bool = False, **more: Any) -> Json:
-    scale: Json = {"type": "log", "minorloglabels": "complete"} if log else {"type": "linear"}
+    by_factors = {"type": "log", "minorloglabels": "complete", "exponentformat": "power"}
+    scale = by_factors if log else {"type": "linear"}
     return {"title": {"text": label(title)}} | scale | more
 
 
@@ -111,7 +113,7 @@ def rows(names: Sequence[str]) -> Json:
 
 
 def rows_height(count: int) -> int:
-    return max(90 + _ROW_PIXELS * count, 190)
+    return max(90 + _ROW_PIXELS * count, 240)
 
 
 def level(y: float, colour: str = GREY) -> Json:

@@ -1,30 +1,27 @@
 """The figures of a search for an optimum, which a fit has too."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from simseek_api.figures import look
+from simseek_api.figures import importance, look
 from simseek_api.figures.evidence import Evidence
-from simseek_api.figures.importance import Importance, importance
 from simseek_api.figures.look import GREY, ORANGE, RED, Json, Plot
-from simseek_core.result.sentences import number, time_unit, value_name
+from simseek_core.result.sentences import number, rough, time_unit, value_name
 from simseek_core.series import Vector
 from simseek_core.space import Space
 
 _MOST_PANELS = 6
-_MOST_BARS = 12
+_MOST_BARS = 24
 _MOST_BUDGETS = 3
-_LOG_RATIO = 100  # values that span more than this get a log axis
+_STRETCHES = 20
+_LOG_RATIO = 30  # values that span more than this get a log axis
 _WILD = 10  # times the range of nine tenths of the runs; what lies beyond is off the axis
 
 
 def plots(evidence: Evidence) -> list[Plot | None]:
     if not np.isfinite(evidence.values).any():
         return []
-    found = _importance(evidence)
-    names = list(evidence.study.free)
-    ranked = [names[i] for i in np.argsort(-found.shares, kind="stable")] if found else names
-    shown = ranked[:_MOST_PANELS] if len(names) > _MOST_PANELS else names
+    names, found = list(evidence.study.free), importance.effects(evidence)
+    shown = list(found or names)[:_MOST_PANELS] if len(names) > _MOST_PANELS else names
     which = f"{len(shown)} that matter most" if found else f"first {len(shown)}"
     note = f" These are the {which} of {len(names):,} parameters." if shown != names else ""
     return [
@@ -33,7 +30,7 @@ def plots(evidence: Evidence) -> list[Plot | None]:
         _against_time(evidence),
         _paths(evidence, shown, note),
         _against_parameters(evidence, shown, note),
-        found and _ranking(ranked, found),
+        importance.plot(found),
         _accuracy(evidence),
     ]
 
@@ -71,19 +68,25 @@ def _runs(evidence: Evidence, x: Vector, y: Vector) -> list[Json]:
 
 
 def _trend(evidence: Evidence, x: Vector, y: Vector) -> Json | None:
-    """`y` at the best run so far. Under noise that run is only the luckiest, so a median."""
-    kept = np.flatnonzero(evidence.feasible & np.isfinite(x))
+    """`y` at the best run so far. Under noise that run is only the luckiest, so an average."""
+    usable = np.isfinite(evidence.values) if evidence.result.noisy else evidence.feasible
+    kept = np.flatnonzero(usable & np.isfinite(x))
     if not kept.size:
         return None
     kept = kept[np.argsort(x[kept], kind="stable")]
     if evidence.result.noisy:
-        half = len(kept) // 30 + 2
-        windows = sliding_window_view(np.pad(y[kept], half, constant_values=np.nan), 2 * half + 1)
-        return look.line("Moving median", x[kept], np.nanmedian(windows, axis=1))
+        stretches = np.array_split(kept, min(len(kept) // 8 + 1, _STRETCHES))
+        middles = [(x[part].mean(), _middle_mean(y[part])) for part in stretches]
+        return look.line("Typical run", *np.transpose(middles))
     losses = evidence.study.goal.sign * evidence.values[kept]
     holders = kept[losses < np.minimum.accumulate(np.append(np.inf, losses[:-1]))]
     steps = np.append(x[holders], np.nanmax(x)), np.append(y[holders], y[holders[-1]])
     return look.line("Best so far", *steps, shape="hv")
+
+
+def _middle_mean(values: Vector) -> float:
+    quarter = len(values) // 4
+    return float(np.sort(values)[quarter : len(values) - quarter].mean())
 
 
 def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
@@ -162,41 +165,14 @@ def _against_parameters(evidence: Evidence, names: list[str], note: str) -> Plot
     )
 
 
-def _importance(evidence: Evidence) -> Importance | None:
-    free, kept = evidence.study.free, np.isfinite(evidence.values)
-    if len(free) < 2:
-        return None
-    points = np.array([[run.params[name] for name in free] for run in evidence.runs], float)[kept]
-    by_factors = [parameter.log for parameter in free.values()]
-    points[:, by_factors] = np.log(points[:, by_factors])
-    return importance(points, evidence.study.goal.sign * evidence.values[kept])
-
-
-def _ranking(ranked: list[str], found: Importance) -> Plot:
-    shares = np.sort(found.shares)[::-1][:_MOST_BARS]
-    text = {"texttemplate": "%{x:.0%}", "textposition": "outside", "hoverinfo": "skip"}
-    return Plot(
-        key="importance",
-        title="Which parameters matter",
-        caption="Each one's effect on the value, over the range that the runs covered. It is a "
-        f"rough guide, read off a quadratic that explains {found.explained:.0%} of the variation.",
-        figure=look.figure(
-            [look.bars("Effect", shares, **text)],
-            look.rows_height(len(shares)),
-            xaxis=look.axis("Share of the effect", tickformat=".0%", range=[0, 1.15 * shares[0]]),
-            yaxis=look.rows(ranked[:_MOST_BARS]),
-        ),
-    )
-
-
 def _accuracy(evidence: Evidence) -> Plot | None:
     accuracy, counts = evidence.result.accuracy, evidence.result.runs
-    if not accuracy or accuracy.actual is None:
+    if not accuracy or accuracy.actual is None or not (accuracy.actual or accuracy.required):
         return None
-    pairs = [*getattr(accuracy, "history", []), (counts.done + counts.failed, accuracy.actual)]
+    pairs = [*accuracy.history, (counts.done + counts.failed, accuracy.actual)]
     runs, actual = np.array(pairs, dtype=float).T
     traces = [look.line("Actual", runs, actual) | {"mode": "lines+markers", "marker": {"size": 4}}]
-    caption = f"The method's own measure of what is left to gain is now {actual[-1]:.2g}."
+    caption = f"The method's own measure of what is left to gain is now {rough(accuracy.actual)}."
     if accuracy.required is not None:
         required = [accuracy.required] * 2
         traces.append(look.line("Required", [0, runs[-1]], required, ORANGE, dash="dash"))
@@ -228,9 +204,10 @@ def _budgets(evidence: Evidence) -> list[Plot]:
 
 def _budget(place: int, amounts: dict[str, tuple[float, float]]) -> Plot:
     totals = [number(sum(pair[side] for pair in amounts.values())) for side in (0, 1)]
-    caption, names = f"The total is {totals[0]} before and {totals[1]} after.", list(amounts)
-    if len(names) > 2 * _MOST_BARS:
-        names = sorted(names, key=lambda name: -abs(np.ptp(amounts[name])))[: 2 * _MOST_BARS]
+    change = f"is {totals[0]}" if totals[0] == totals[1] else f"goes from {' to '.join(totals)}"
+    caption, names = f"The total {change}.", list(amounts)
+    if len(names) > _MOST_BARS:
+        names = sorted(names, key=lambda name: -abs(np.ptp(amounts[name])))[:_MOST_BARS]
         caption += f" These are the {len(names)} largest changes of {len(amounts):,}."
     before, after = np.array([amounts[name] for name in names]).T
     hover = {"hovertemplate": "%{x:,.6~g}"}
@@ -242,7 +219,7 @@ def _budget(place: int, amounts: dict[str, tuple[float, float]]) -> Plot:
         figure=look.figure(
             [look.bars("At the start", before, GREY, **hover), look.bars("Answer", after, **hover)],
             look.rows_height(len(names)) + 10 * len(names),
-            xaxis=look.axis("Amount", exponentformat="SI"),
+            xaxis=look.axis("Amount"),
             yaxis=look.rows(names),
         ),
     )

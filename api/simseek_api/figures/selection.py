@@ -6,19 +6,20 @@ from simseek_api.figures import look
 from simseek_api.figures.evidence import Evidence
 from simseek_api.figures.look import BLUE, GREY, ORANGE, Json, Plot
 from simseek_core.result.selection import Leader, Selection
-from simseek_core.result.sentences import point, value_name, varying
+from simseek_core.result.sentences import number, point, value_name, varying
 
 
 def plots(evidence: Evidence) -> list[Plot | None]:
     selection = evidence.result.selection
     if not selection or not (leaders := selection.leaders):
         return []
-    rows = look.rows([f"Candidate {leader.candidate}" for leader in leaders])
     params = varying([leader.params for leader in leaders])
+    named = zip(leaders, (", ".join(map(number, own.values())) for own in params), strict=True)
+    rows = look.rows([f"{leader.candidate} ({values})" for leader, values in named])
     hover = {"hovertext": [look.label(point(own), 120) for own in params], "hoverinfo": "x+text"}
     return [
-        _values(evidence, leaders, rows, hover),
-        _chances(leaders, rows, hover),
+        _values(evidence, leaders, rows, hover, list(params[0])),
+        _chances(leaders, rows, hover, evidence.result.stop.get("tolerance")),
         _effort(selection),
     ]
 
@@ -27,7 +28,9 @@ def _colours(leaders: list[Leader]) -> list[str]:
     return [ORANGE, *[BLUE] * (len(leaders) - 1)]
 
 
-def _values(evidence: Evidence, leaders: list[Leader], rows: Json, hover: Json) -> Plot:
+def _values(
+    evidence: Evidence, leaders: list[Leader], rows: Json, hover: Json, names: list[str]
+) -> Plot:
     values, places = [leader.value for leader in leaders], np.arange(len(leaders))
     ends = np.array([leader.interval or [np.nan] * 2 for leader in leaders]).T
     estimates = look.dots("Estimate", values, places, BLUE, size=10, opacity=1)
@@ -42,7 +45,8 @@ def _values(evidence: Evidence, leaders: list[Leader], rows: Json, hover: Json) 
         key="leaders",
         title="The leaders",
         caption="Each estimate, with its 95% interval, allows for the luck that brings a "
-        "candidate to the top. The plain average of its runs does not.",
+        "candidate to the top. The plain average of its runs does not. "
+        f"In brackets: {', '.join(names[:6])}.",
         figure=look.figure(
             traces,
             look.rows_height(len(leaders)),
@@ -52,17 +56,19 @@ def _values(evidence: Evidence, leaders: list[Leader], rows: Json, hover: Json) 
     )
 
 
-def _chances(leaders: list[Leader], rows: Json, hover: Json) -> Plot | None:
+def _chances(leaders: list[Leader], rows: Json, hover: Json, tie: float | None) -> Plot | None:
     chances = np.array([leader.probability_best for leader in leaders], dtype=float)
     if np.isnan(chances).all():
         return None
     text = {"texttemplate": "%{x:.1%}", "textposition": "outside"}
+    ties = (
+        f" by more than {tie:g}. Ties count for each, so these may pass 100% in all" if tie else ""
+    )
     ticks = {"tickformat": ".0%", "tickvals": [0, 0.25, 0.5, 0.75, 1], "range": [0, 1.18]}
     return Plot(
         key="chances",
         title="Probability of being best",
-        caption="The chance that no other candidate is better, by more than the tolerance if "
-        "the study has one.",
+        caption=f"The chance that no other candidate is better{ties}.",
         figure=look.figure(
             [look.bars("Chance", chances, marker={"color": _colours(leaders)}, **text, **hover)],
             look.rows_height(len(leaders)),

@@ -14,7 +14,6 @@ from markupsafe import Markup
 from simseek_api import assets
 from simseek_api.figures import draw
 from simseek_api.figures.evidence import Evidence
-from simseek_api.figures.slices import Slice
 from simseek_api.summary import summarise
 from simseek_core.methods import METHODS, chosen_method, method_class
 from simseek_core.result import Result

@@ -11,9 +11,15 @@ export function showStudy(main, page) {
   const study = { ...page, path, summary: null, changed: () => answering.now() };
   const [title, actions] = [el("div.row.title.leads"), el("div.row")];
   const answer = el("section.card.answer", { "aria-label": "Answer" }, el("p.quiet", {}, "Loading…"));
-  const [tables, notes] = [el("div.tables"), el("section.card", { "aria-label": "Notes", hidden: true })];
-  main.append(el("div.row", {}, title, actions), answer, tables, notes);
-  const parts = [showPlots(main, study), showRuns(main, study)];
+  const notes = el("section.card", { "aria-label": "Notes", hidden: true });
+  const [mainTable, otherTables] = [el("div.tables"), el("div.tables")];
+  main.append(el("div.row", {}, title, actions), el("div.top", {}, answer, mainTable), notes);
+  const showParts = () => {
+    const plots = showPlots(main, study);
+    main.append(otherTables);
+    return [plots, showRuns(main, study)];
+  };
+  let parts;
 
   const load = async () => {
     const before = study.summary;
@@ -22,15 +28,15 @@ export function showStudy(main, page) {
     fill(title, el("h1", {}, summary.name), studyBadge(summary));
     fill(actions, actionButtons(study));
     fill(answer, answerParts(summary));
-    showTables(tables, summary.tables);
+    showTables(mainTable, summary.tables.slice(0, 1));
+    showTables(otherTables, summary.tables.slice(1));
     notes.hidden = !summary.notes;
     fill(notes, noteParts(study));
     const outline = ({ runs, state, headline, stop }) => JSON.stringify([runs, state, headline, stop]);
     if (before && outline(before) !== outline(summary)) {
       for (const part of parts) before.state === summary.state ? part.soon() : part.now();
     }
-    // They began to load before this summary, and the study may have ended in between.
-    if (!before) setTimeout(() => parts.forEach((part) => part.soon()), 3000);
+    parts ??= showParts(); // only now, so that they are never older than the summary
   };
   const answering = refresher(load, page, 400);
   follow(path, page, answering.soon);
@@ -43,6 +49,7 @@ function answerParts(summary) {
   return [
     el("p.question", {}, summary.question),
     el("p.headline", {}, summary.headline),
+    summary.details && el("p", {}, summary.details),
     el(`p.standing${trouble}`, {}, standing),
     isUnderWay && el("progress", { value: progress, "aria-label": "Progress" }),
     summary.warnings.map((warning) => el("p.warning", {}, warning)),
@@ -55,6 +62,7 @@ function showTables(node, tables) {
   while (node.children.length > tables.length) node.lastChild.remove();
   tables.forEach(({ title, header, rows }, place) => {
     const made = table(header, rows);
+    made.classList.toggle("broad", header.length > 3);
     made.createCaption().textContent = title;
     fill(node.children[place] ?? node.appendChild(el("div.card.scrolls")), made);
   });

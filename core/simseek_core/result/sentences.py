@@ -1,16 +1,18 @@
 """A result in plain words, with numbers rounded to the digits that mean something."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from simseek_core.outputs import Params, Value
 from simseek_core.result import Result
 from simseek_core.result.boundary import Boundary
 from simseek_core.result.parts import Best
+from simseek_core.states import ENDED
 from simseek_core.study import Goal
 
 _DIGITS = 5
 _MOST_NAMED = 4
+_FINEST_SHARE = 0.005  # of a boundary's extent; no estimate of it is surer
 
 _REASONS = {
     "runs": "it made all {runs:,} runs",
@@ -66,79 +68,117 @@ def varying(points: Sequence[Params]) -> list[Params]:
 
 
 def point(
-    params: Params, errors: Mapping[str, float | None] | None = None, *, scientific: bool = False
+    params: Params,
+    errors: Mapping[str, float | None] | None = None,
+    *,
+    scientific: bool = False,
+    plus_minus: bool = False,
 ) -> str:
-    named = [
-        f"{name} = {number(value, (errors or {}).get(name), scientific=scientific)}"
-        for name, value in params.items()
-    ]
+    named = []
+    for name, value in params.items():
+        error = (errors or {}).get(name)
+        shown = f" ± {rough(error, scientific=scientific)}" if error and plus_minus else ""
+        named.append(f"{name} = {number(value, error, scientific=scientific)}{shown}")
     more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     return ", ".join(named[:_MOST_NAMED]) + more
 
 
+def half_width(interval: list[float] | None) -> float | None:
+    return (interval[1] - interval[0]) / 2 if interval else None
+
+
+def span(interval: list[float], *, scientific: bool = False) -> str:
+    return " to ".join(number(end, half_width(interval), scientific=scientific) for end in interval)
+
+
 def estimate(value: float, interval: list[float] | None, *, scientific: bool = False) -> str:
-    if not interval:
-        return number(value, scientific=scientific)
-    error = (interval[1] - interval[0]) / 2
-    middle, low, high = (number(x, error, scientific=scientific) for x in (value, *interval))
-    return f"{middle} (95% interval {low} to {high})"
+    text = number(value, half_width(interval), scientific=scientific)
+    return f"{text} (95% interval {span(interval, scientific=scientific)})" if interval else text
+
+
+def rough(value: float, *, scientific: bool = False) -> str:
+    """Two digits, for an uncertainty."""
+    return number(value, value, scientific=scientific)
 
 
 def percent(share: float) -> str:
+    if share < 0.001:
+        return "under 0.1%"
     return "over 99.9%" if share > 0.999 else f"{100 * share:.3g}%"
 
 
-def headline(result: Result, fixed: Collection[str] = (), *, scientific: bool = False) -> str:
-    """The answer in a sentence or two. It leaves out the `fixed` parameters."""
+def headline(result: Result) -> str:
+    return " ".join(answer(result))
+
+
+def answer(result: Result, fixed: Collection[str] = (), *, scientific: bool = False) -> list[str]:
+    """The answer in a sentence, then any that qualify it. They leave out `fixed` parameters."""
     if result.boundary and result.runs.done:
-        return _boundary(result.boundary, fixed, scientific)
+        return list(_boundary(result.boundary, fixed, scientific))
     if (best := result.best) is None:
-        return "No run has given a usable value yet."
+        return [f"No run has given a usable value{' yet' * (result.state not in ENDED)}."]
     value = estimate(best.value, best.interval, scientific=scientific)
     if result.noisy and best.interval is None:
         value += " (provisional)"
-    where = point(_without(best.params, fixed), best.stderr, scientific=scientific)
+    params = _without(best.params, fixed)
+    where = point(params, best.stderr, scientific=scientific, plus_minus=True)
     if best.candidate is not None:
-        return _winner(best, where, value)
+        leads = f"Candidate {best.candidate} ({where}) leads, with {value}."
+        return [leads, *_confidence(best, result.stop.get("tolerance"))]
     so_far = "" if result.state == "finished" else " so far"
     if result.goal == "fit":
-        return f"The best fit{so_far} has a loss of {value}, at {where}."
+        return [f"The best fit{so_far} has a loss of {value}, at {where}."]
     extreme = "highest" if result.goal == "maximize" else "lowest"
-    return f"The {extreme} value{so_far} is {value}, at {where}."
+    return [f"The {extreme} value{so_far} is {value}, at {where}."]
 
 
 def _without(params: Params, fixed: Collection[str]) -> Params:
     return {name: value for name, value in params.items() if name not in fixed} or params
 
 
-def _winner(best: Best, where: str, value: str) -> str:
-    leads = f"Candidate {best.candidate} ({where}) leads, with {value}."
-    if best.probability_best is None:
-        return leads
-    return f"{leads} The probability that it is the best is {percent(best.probability_best)}."
+def _confidence(best: Best, tie: float | None) -> Iterator[str]:
+    if best.probability_best is not None:
+        or_near = f", or within {tie:g} of it," if tie else ""
+        yield f"The probability that it is the best{or_near} is {percent(best.probability_best)}."
 
 
-def _boundary(boundary: Boundary, fixed: Collection[str], scientific: bool) -> str:
-    chance = percent(boundary.probability)
+def boundary_errors(boundary: Boundary) -> dict[str, float]:
+    """Roughly how far the boundary may be off along each parameter, to round its points by."""
+    band = boundary.band
+    known = [*boundary.points, *(band.reached + band.missed if band else [])]
+    is_one_point = len(boundary.points) == 1
+    share = 0.5 if is_one_point else max(boundary.misclassified or 0, _FINEST_SHARE)
+    columns = {name: [float(each[name]) for each in known] for name in (known[0] if known else ())}
+    return {name: share * (max(values) - min(values)) for name, values in columns.items()}
+
+
+def _boundary(boundary: Boundary, fixed: Collection[str], scientific: bool) -> Iterator[str]:
+    chance, errors = f"{100 * boundary.probability:g}%", boundary_errors(boundary)
     if boundary.outside:
-        said = f"The chance of success is {boundary.outside} {chance} everywhere within the bounds."
+        yield f"The chance of success is {boundary.outside} {chance} everywhere within the bounds."
     elif not boundary.points:
-        said = f"No point with a {chance} chance of success has been found yet."
+        yield f"No point with a {chance} chance of success has been found yet."
     elif len(boundary.points[0]) == 1:
-        places = " and ".join(
-            point(p, scientific=scientific) for p in boundary.points[:_MOST_NAMED]
-        )
-        said = f"The chance of success is {chance} at {places}."
+        places = (point(p, errors, scientific=scientific) for p in boundary.points[:_MOST_NAMED])
+        within = _crossing_interval(boundary, scientific)
+        yield f"The chance of success is {chance} at {' and '.join(places)}{within}."
     else:
         share = percent(boundary.reached_share or 0)
-        said = f"The chance of success reaches {chance} in {share} of the space."
+        yield f"The chance of success reaches {chance} in {share} of the space."
     if boundary.misclassified is not None and not boundary.outside:
-        said += f" About {100 * boundary.misclassified:.2g}% of the space may be on the wrong side."
+        yield f"About {100 * boundary.misclassified:.2g}% of the space may be on the wrong side."
     if cheapest := boundary.cheapest:
-        where = point(_without(cheapest.params, fixed), scientific=scientific)
+        where = point(_without(cheapest.params, fixed), errors, scientific=scientific)
         cost = number(cheapest.cost, scientific=scientific)
-        said += f" The cheapest point that surely reaches it is {where}, at a cost of {cost}."
-    return said
+        yield f"The cheapest point that surely reaches it is {where}, at a cost of {cost}."
+
+
+def _crossing_interval(boundary: Boundary, scientific: bool) -> str:
+    band = boundary.band
+    if not band or not len(boundary.points) == len(band.reached) == len(band.missed) == 1:
+        return ""
+    ends = sorted(float(value) for end in band.reached + band.missed for value in end.values())
+    return f" (95% interval {span(ends, scientific=scientific)})"
 
 
 def standing(result: Result) -> str:
@@ -177,12 +217,12 @@ def question(goal: Goal, *, among_candidates: bool) -> str:
     output = goal.output or "value"
     if goal.kind == "fit":
         data = goal.source.file if goal.source else "the data"
-        return f"Which parameters fit {data} best, by the {goal.loss} loss?"
+        return f"Which parameters fit {data} best?"
     if goal.kind == "boundary":
         event = f"of {goal.output or 'success'}"
         for side, limit in (("above", goal.above), ("below", goal.below)):
             event = event if limit is None else f"that {output} is {side} {number(limit)}"
-        return f"Where does the chance {event} reach {percent(goal.probability or 0)}?"
+        return f"Where does the chance {event} reach {100 * (goal.probability or 0):g}%?"
     extreme = "highest" if goal.kind == "maximize" else "lowest"
     subject = "candidate gives" if among_candidates else "parameters give"
     return f"Which {subject} the {extreme} {output}?"

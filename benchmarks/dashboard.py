@@ -1,0 +1,116 @@
+"""How long a study of 100,000 runs takes to open in Chromium, from a store in SQLite.
+
+The runs are real ones of `asd`, on ten parameters, and each has a series of 100 numbers.
+"""
+
+import argparse
+import math
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from simseek_api.ask_tell import Told
+from simseek_api.service import Service
+from simseek_core.study import Study
+from simseek_core.tokens import DEFAULT_TEAM
+from tests.browser import chromium, complaints
+from tests.servers import TOKEN, Server
+
+AT_ONCE = 500
+STUDY = {
+    "name": "long",
+    "seed": 1,
+    "parameters": {f"x{place}": {"start": 3, "min": -5, "max": 5} for place in range(10)},
+    "goal": {"kind": "minimize"},
+    "method": {"name": "asd", "starts": 200},
+}
+ROUTES = [
+    "summary",
+    "figures",
+    "failures",
+    "runs?sort=-id&limit=20",
+    "runs?sort=value&limit=20",
+    "runs?sort=params.x3&limit=20",
+    "report",
+]
+# Everything on the first screen is drawn, and the table of runs below it is filled.
+IS_OPEN = """() => {
+  const plots = [...document.querySelectorAll("[data-plot]")];
+  const isReady = (plot) =>
+    plot.querySelector(".point") || plot.getBoundingClientRect().top > innerHeight;
+  return plots.length && plots.every(isReady) && document.querySelector(".runs td")
+    && performance.now();
+}"""
+
+
+def simulate(run):
+    if run.id % 100 == 0:
+        return Told(id=run.id, error=f"The solver gave up after {run.seed % 1000} steps.")
+    x = list(run.params.values())
+    value = sum((place + 1) * (v - 1) ** 2 + math.sin(5 * v) + 1 for place, v in enumerate(x))
+    return Told(id=run.id, outputs={"value": value, "series": [value / n for n in range(1, 101)]})
+
+
+def fill(store, runs):
+    with Service(store) as service:
+        entry = service.lifecycle.create(
+            DEFAULT_TEAM, Study.parse(STUDY | {"stop": {"runs": runs}})
+        )
+        while asked := service.ask_tell.ask(entry, AT_ONCE):
+            service.ask_tell.tell(entry, list(map(simulate, asked)))
+
+
+def seconds_to_open(browser, address):
+    """In a new profile, so with nothing cached."""
+    page = browser.new_page(viewport={"width": 1280, "height": 900})
+    errors = complaints(page)
+    page.add_init_script(f"localStorage.setItem('simseek-token', '{TOKEN}')")
+    page.goto(address, wait_until="commit")
+    milliseconds = page.wait_for_function(IS_OPEN, polling=20).json_value()
+    page.close()
+    assert not errors, errors
+    return milliseconds / 1000
+
+
+def seconds_to_get(server, path):
+    began = time.perf_counter()
+    server.http.get(path).raise_for_status()
+    return time.perf_counter() - began
+
+
+def measure(server, repeats):
+    result = server.get("/v1/studies")["items"][0]
+    print(f"{result['runs']['done'] + result['runs']['failed']:,} runs.\n")
+    print("| Seconds | First | Median | Slowest |\n|---|---|---|---|")
+
+    def row(what, times):
+        print(f"| {what} | {times[0]:.2f} | {statistics.median(times):.2f} | {max(times):.2f} |")
+
+    with chromium() as browser:
+        address = f"{server.url}/#/studies/{result['id']}"
+        row("Open the page", [seconds_to_open(browser, address) for _ in range(repeats)])
+    for route in ROUTES:
+        path = f"/v1/studies/{result['id']}/{route}"
+        row(f"`{route}`", [seconds_to_get(server, path) for _ in range(repeats)])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="5,000 runs, opened once")
+    parser.add_argument("--store", type=Path, help="keep the store here, and use it again")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        store = (given.store or Path(folder, "studies.db")).resolve()
+        if not store.exists():
+            fill(store, 5_000 if given.quick else 100_000)
+        print(f"A store of {store.stat().st_size / 1e6:.0f} MB. ", end="")
+        server = Server(Path(folder), "--store", store).start()
+        try:
+            measure(server.ready(), 1 if given.quick else 5)
+        finally:
+            server.kill()
+
+
+if __name__ == "__main__":
+    main()
