@@ -8,17 +8,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from simseek_core.budget import Budget
-from simseek_core.methods.selection.base import REPEATS_TO_JUDGE_NOISE, Opening, Selector
-from simseek_core.methods.selection.beliefs import UNTRIED
+from simseek_core.methods.selection.base import REPEATS_TO_JUDGE_NOISE, Opening, Selector, is_ample
 from simseek_core.methods.selection.posterior import Numbers, after_pending, log_worth
 from simseek_core.methods.selection.tally import Sample
 
 _OPENING = Opening(candidates=20, runs=3)
 _OPENING_SHARE = 1 / 3  # of a small budget
-_AMPLE_RUNS = 3  # with this many left for each untried candidate, all get a run
 _LEADER_DRIFT = 0.25  # of its standard deviation, before its rivals are scored again
 _TAIL = 10  # the best few, whose scatter shows how much room there is beyond them
-_TAIL_SLACK = 2.0
+_TAIL_SLACK = 2.0  # keeps the cap out of the way when the means are normal
 
 
 @dataclass(eq=False)
@@ -31,9 +29,6 @@ class Auto(Selector):
     """
 
     default_confidence: ClassVar[float | None] = 0.95
-
-    untried_worth: float | None = None
-    drift: float = 0.0
 
     def _opening(self, candidates: float, budget: Budget) -> Opening:
         affordable = (budget.stop.runs or math.inf) * _OPENING_SHARE / _OPENING.runs
@@ -48,9 +43,6 @@ class Auto(Selector):
         variance = after_pending(variance, noise, sample.pending)
         return log_worth(abs(mean - bar), variance * stretch, noise * stretch)
 
-    def _prepare_scores(self, sample: Sample) -> None:
-        self.untried_worth = None
-
     def _scores_are_stale(self, leader: int) -> bool:
         assert self.belief
         moved = self.means.score(leader) + self.bar
@@ -59,15 +51,11 @@ class Auto(Selector):
         variance = self.belief.estimate(self.tally.of(leader)).variance
         return bool(moved * moved > _LEADER_DRIFT**2 * variance)
 
-    def _prefers_untried(self, worth: float, untried: float, budget: Budget) -> bool:
-        left = budget.left
-        if budget.stop.confidence if left is None else left >= _AMPLE_RUNS * untried:
-            return True
-        if self.untried_worth is None:
-            self.untried_worth = min(self._worth(UNTRIED, self.bar), self._room_beyond_the_best())
-        return self.untried_worth > worth
+    def _tries_all(self, untried: float, budget: Budget) -> bool:
+        # Given the runs, trying all finds a lone good candidate that no prior would expect.
+        return bool(budget.stop.runs or budget.stop.confidence) and is_ample(budget, untried)
 
-    def _room_beyond_the_best(self) -> float:
+    def _most_untried_worth(self) -> float:
         """A cap on an untried candidate's worth, for means that crowd against a lower limit.
 
         A normal prior expects ever better ones there, and would never repeat a leader. But a new

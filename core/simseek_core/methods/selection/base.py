@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simseek_core.budget import Budget
-from simseek_core.methods.selection.beliefs import Belief, fit_belief
+from simseek_core.methods.selection.beliefs import UNTRIED, Belief, fit_belief
 from simseek_core.methods.selection.certainty import Claim
 from simseek_core.methods.selection.posterior import Numbers
 from simseek_core.methods.selection.ranking import Ranking
@@ -21,10 +21,17 @@ REPEATS_TO_JUDGE_NOISE = 10
 
 _REFIT_GROWTH = 1.1
 _SCORES_A_RUN = 100  # rescoring everyone is rationed to this, so that a step's cost stays flat
+_AMPLE_RUNS = (
+    3  # left for each untried candidate: one to try it, and two for those that deserve more
+)
 _RETRY_SHARE = 0.25  # of the runs, at most, go on failing candidates while others wait untried
 # Runs for each candidate, and for the leader, before a simulator is taken to be free of noise.
 _QUIET_RUNS, _QUIET_LEADER_RUNS = 2, 5
 _CONSTANT_RUNS = 300  # all alike, these put a different outcome below 1%, with 95% confidence
+
+
+def is_ample(budget: Budget, untried: float) -> bool:
+    return budget.left is None or budget.left >= _AMPLE_RUNS * untried
 
 
 class Opening(NamedTuple):
@@ -58,6 +65,7 @@ class Selector(Saved, ABC):
     runner_up: tuple[int, float] = (0, math.inf)
     """Its number and mean."""
     bar: float = 0.0
+    untried_worth: float | None = None
     claim: Claim | None = None
     leader_due: float = 0.0
     """While a claim is tested, the runs that the leader should have."""
@@ -66,6 +74,7 @@ class Selector(Saved, ABC):
     changed: list[int] = field(default_factory=list)
     """Candidates whose worth is out of date."""
     retries: deque[int] = field(default_factory=deque)
+    in_turn: int = -1
     opened: bool = False
     has_untried: bool = True
     next_fit: float = 0.0
@@ -80,14 +89,24 @@ class Selector(Saved, ABC):
         """The value of one more run, where the choice changes if the mean crosses `bar`."""
 
     @abstractmethod
-    def _prefers_untried(self, worth: float, untried: float, budget: Budget) -> bool:
-        """Whether a new candidate is a better use of a run than one of this worth."""
-
-    @abstractmethod
     def _scores_are_stale(self, leader: int) -> bool: ...
 
     def _prepare_scores(self, sample: Sample) -> None:
         """Called with every contender's runs before all are scored again."""
+
+    def _tries_all(self, untried: float, budget: Budget) -> bool:
+        """Whether untried candidates come first, as the stop rule needs."""
+        return bool(budget.stop.confidence) and is_ample(budget, untried)
+
+    def _most_untried_worth(self) -> float:
+        return math.inf
+
+    def _untried_worth(self) -> float:
+        """One stand-in, with the prior as its posterior, represents every untried candidate."""
+        if self.untried_worth is None:
+            worth = self._worth(UNTRIED, self.bar)
+            self.untried_worth = float(min(worth, self._most_untried_worth()))
+        return self.untried_worth
 
     def mean(self, sample: Sample) -> Numbers:
         """The estimate by which candidates are ranked."""
@@ -119,7 +138,9 @@ class Selector(Saved, ABC):
         if worth == -math.inf:
             return self.tally.tried if untried else self.leader
         own = self._worth(leading, self.runner_up[1])
-        if untried and self._prefers_untried(max(own, worth), untried, budget):
+        if untried and (
+            self._tries_all(untried, budget) or self._untried_worth() > max(own, worth)
+        ):
             return self.tally.tried
         return self.leader if own >= worth else rival
 
@@ -187,9 +208,12 @@ class Selector(Saved, ABC):
     def _any_undropped(self) -> int | None:
         """With no value to go by, the candidates take turns."""
         tally = self.tally
-        first = len(self.changed) + tally.failures + int(tally.table[3].sum())
-        turns = ((first + step) % tally.tried for step in range(tally.tried))
-        return next((candidate for candidate in turns if candidate not in tally.dropped), None)
+        if len(tally.dropped) == tally.tried:
+            return None
+        while True:
+            self.in_turn = (self.in_turn + 1) % tally.tried
+            if self.in_turn not in tally.dropped:
+                return self.in_turn
 
     def _choose_evenly(self, leader: int, untried: float, budget: Budget) -> int | None:
         leading = self.tally.of(leader)
@@ -212,8 +236,10 @@ class Selector(Saved, ABC):
     def _refit(self) -> None:
         tally = self.tally
         self.belief = None if self.exact else fit_belief(tally, self.has_untried)
-        settled = self.exact or tally.repeats >= REPEATS_TO_JUDGE_NOISE or tally.tried > 1000
-        self.next_fit = tally.values * _REFIT_GROWTH if settled else 0
+        settled = self.exact or tally.repeats >= REPEATS_TO_JUDGE_NOISE
+        self.next_fit = (
+            tally.values * _REFIT_GROWTH if settled or tally.tried > _SCORES_A_RUN else 0
+        )
         self._rescore()
 
     def _rank(self, candidate: int, mean: float) -> None:
@@ -248,7 +274,7 @@ class Selector(Saved, ABC):
             return True
         if self.claim:
             leading = self.tally.of(self.leader)
-            moved = leading.average - (self.tolerance or 0.0) - self.claim.bar
+            moved = leading.average - self.claim.average
             return bool(moved * moved > self.claim.error / 16)
         return self._scores_are_stale(self.leader)
 
@@ -257,7 +283,7 @@ class Selector(Saved, ABC):
             return -(sample.size + sample.pending)
         if not self.claim:
             return self._worth(sample, self.bar)
-        # Runs that are out are expected to widen a margin; they lessen the need where there is none.
+        # Runs that are out should widen a margin, and lessen the need even where there is none.
         margin = self.claim.margin(sample, self.belief)
         return 1 - (abs(margin) + 1) * (1 + sample.pending / sample.size) ** 0.5
 
@@ -265,6 +291,7 @@ class Selector(Saved, ABC):
         rows = self.tally.contenders()
         sample = self.tally.among(rows)
         self._prepare_scores(sample)
+        self.untried_worth = None
         self.means.fill(rows, -self.mean(sample))
         self._find_leader()
         self.scored_at, self.scored_leader, self.claim = self.tally.values, self.leader, None

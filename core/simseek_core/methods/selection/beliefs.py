@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,10 +12,17 @@ from simseek_core.methods.selection.noise import Noise
 from simseek_core.methods.selection.posterior import Betas, Numbers, Posteriors, Students, combine
 from simseek_core.methods.selection.tally import Sample, Tally
 from simseek_core.saved import Saved
+from simseek_core.series import Vector
 
 UNTRIED = Sample(0.0, 0.0, 0.0, 0.0)
 
 _FEW_CANDIDATES = 4  # the spread of about this many is too uncertain to shrink them much
+# One good candidate among many equals adds little to their spread, and a prior as narrow as that
+# gives it up after a poor start.
+_OPEN_MIND = 3.0
+_DAMPING = 1 / 3  # whole steps overshoot, since the runs were chosen by their results
+# Six times the width of the best quarter lies well beyond the worst of 20 normal means.
+_FENCE_WIDTHS, _FENCE_CANDIDATES = 6, 20
 _PRIOR_RUNS = np.geomspace(1, 1000, 25)
 _LEAST_PSEUDO_RUNS = 0.5  # Jeffreys' prior: an outcome that was never seen may still happen
 
@@ -36,7 +43,7 @@ class Belief(Saved, ABC):
     def estimate(self, sample: Sample) -> Estimate: ...
 
     @abstractmethod
-    def stretch(self, mean: Numbers, bar: float) -> Numbers:
+    def stretch(self, mean: Numbers, bar: Numbers) -> Numbers:
         """The factor on a posterior's variance that gives its true tail at `bar`.
 
         Where noise depends on the mean, a posterior is skewed. The deviance between two means is
@@ -51,6 +58,10 @@ class Belief(Saved, ABC):
     def posteriors(self, sample: Sample, bar: float) -> Posteriors:
         """Whole distributions, most exact near `bar`."""
 
+    @abstractmethod
+    def widened(self, factor: float) -> Self:
+        """With a prior that counts for so many times fewer runs."""
+
 
 @dataclass(eq=False)
 class Measurements(Belief):
@@ -60,14 +71,18 @@ class Measurements(Belief):
     spread: float
     noise: Noise
     repeats: float
+    fence: float
+    """Averages beyond this are of another kind, such as penalties. They are hardly shrunk."""
 
     @classmethod
     def fit(cls, sample: Sample, floor: float) -> Self:
         """`floor` is the least spread, as a share of a run's variance."""
-        noise = Noise.fit(sample)
+        noise, repeats = Noise.fit(sample), float(sample.freedom.sum())
+        if (fence := _fence(sample.average)) < math.inf:
+            sample = Sample(*(column[sample.average <= fence] for column in sample))
         centre = float(sample.average.mean())
         spread = max(float(sample.average.var()), floor * noise.typical(centre))
-        belief = cls(centre, spread, noise, float(sample.freedom.sum()))
+        belief = cls(centre, spread, noise, repeats, fence)
         for _ in range(2):
             belief._improve(sample, floor)
         belief.spread *= 1 + _FEW_CANDIDATES / len(sample.size)
@@ -86,19 +101,27 @@ class Measurements(Belief):
             if not self.noise.has_trend:
                 scale = (within + scale * (weights @ offsets) / self.spread) / sample.size.sum()
             weights *= weights
-            self.spread = float(max(weights @ (offsets - errors) / weights.sum(), least))
+            aim = max(weights @ (offsets - errors) / weights.sum(), least, self.spread / 10)
+            self.spread = float(aim * (self.spread / aim) ** _DAMPING)
         self.noise.deviations *= math.sqrt(max(scale, 0.5))
 
     def estimate(self, sample: Sample) -> Estimate:
         size, average, mean = sample.size, sample.average, self.centre
+        spread = self._spread(sample)
         if self.noise.has_trend:
             # Starting from the centre keeps one lucky run from vouching for its own precision.
             for _ in range(2):
-                mean, _ = combine(self.centre, self.spread, size, average, self.noise.typical(mean))
+                mean, _ = combine(self.centre, spread, size, average, self.noise.typical(mean))
         noise = self.noise.own(sample, mean)
-        return Estimate(*combine(self.centre, self.spread, size, average, noise), noise)
+        return Estimate(*combine(self.centre, spread, size, average, noise), noise)
 
-    def stretch(self, mean: Numbers, bar: float) -> Numbers:
+    def _spread(self, sample: Sample) -> Numbers:
+        if self.fence == math.inf:
+            return self.spread
+        beyond = (sample.average > self.fence) & (sample.size > 0)
+        return self.spread + ((sample.average - self.fence) * beyond) ** 2
+
+    def stretch(self, mean: Numbers, bar: Numbers) -> Numbers:
         if not self.noise.has_trend:
             return 1.0
         return self.noise.typical((mean + 2 * bar) / 3) / self.noise.typical(mean)
@@ -109,8 +132,20 @@ class Measurements(Belief):
     def posteriors(self, sample: Sample, bar: float) -> Posteriors:
         mean, variance, _ = self.estimate(sample)
         # Satterthwaite: doubt about the noise matters only as far as the runs outweigh the prior.
-        freedom = self.freedom(sample) / np.maximum(1 - variance / self.spread, 0.01) ** 2
+        freedom = self.freedom(sample) / np.maximum(1 - variance / self._spread(sample), 0.01) ** 2
         return Students(mean, np.sqrt(variance * self.stretch(mean, bar)), freedom)
+
+    def widened(self, factor: float) -> Self:
+        return replace(self, spread=self.spread * factor)
+
+
+def _fence(averages: Vector) -> float:
+    """Infinite, unless some candidates are far worse than the better ones' scatter explains."""
+    if len(averages) < _FENCE_CANDIDATES:
+        return math.inf
+    quartile = np.partition(averages, len(averages) // 4)[len(averages) // 4]
+    fence = float(quartile + _FENCE_WIDTHS * (quartile - averages.min()))
+    return fence if quartile < fence < averages.max() else math.inf
 
 
 @dataclass(eq=False)
@@ -146,7 +181,7 @@ class YesOrNo(Belief):
         noise = highs * lows / (runs * runs) * width * width
         return Estimate(self.low + highs / runs * width, noise / (runs + 1), noise)
 
-    def stretch(self, mean: Numbers, bar: float) -> Numbers:
+    def stretch(self, mean: Numbers, bar: Numbers) -> Numbers:
         between = (mean + 2 * bar) / 3
         return (between - self.low) / (mean - self.low) * (self.high - between) / (self.high - mean)
 
@@ -155,6 +190,10 @@ class YesOrNo(Belief):
 
     def posteriors(self, sample: Sample, bar: float) -> Posteriors:
         return Betas(*self._counts(sample), self.low, self.high)
+
+    def widened(self, factor: float) -> Self:
+        highs, lows = self.prior_highs / factor, self.prior_lows / factor
+        return replace(self, prior_highs=highs, prior_lows=lows)
 
 
 def fit_belief(tally: Tally, has_untried: bool) -> Belief | None:
@@ -167,4 +206,4 @@ def fit_belief(tally: Tally, has_untried: bool) -> Belief | None:
     floor = count / sample.size.sum() * (2 / math.sqrt(count) if has_untried else 1)
     if len(tally.levels) == 2 and (varies or (sample.average == tally.levels[0]).sum() > 1):
         return YesOrNo.fit(sample, floor, *tally.levels)
-    return Measurements.fit(sample, floor) if varies else None
+    return Measurements.fit(sample, floor * (1 if has_untried else _OPEN_MIND)) if varies else None

@@ -26,24 +26,33 @@ def threshold(rivals: int, runs: int, confidence: float) -> float:
 class Claim(Saved):
     """That no rival beats the leader by more than the tolerance."""
 
-    bar: float
-    """The leader's average, less the tolerance."""
+    average: float
     mean: float
     error: float
     """The variance of the leader's average."""
     freedom: float
+    tolerance: float
 
     @classmethod
     def of(cls, leader: Sample, belief: Belief, tolerance: float) -> Self:
         mean, _, noise = belief.estimate(leader)
-        error = noise / leader.size
-        return cls(leader.average - tolerance, mean, error, float(belief.freedom(leader)))
+        freedom = float(belief.freedom(leader))
+        return cls(leader.average, mean, noise / leader.size, freedom, tolerance)
 
     def margin(self, rivals: Sample, belief: Belief) -> Numbers:
         """By how much each rival trails, as a normal score."""
         mean, _, noise = belief.estimate(rivals)
-        # Were the rival as good as the leader, it might be as noisy too.
-        own = noise * np.maximum(belief.stretch(mean, self.mean), 1) / rivals.size
-        share = own / (own + self.error)
+        # Were the claim false, both means would be elsewhere, and perhaps noisier.
+        own = noise / rivals.size * np.maximum(belief.stretch(mean, self.mean - self.tolerance), 1)
+        error = own + self._error_if_near(mean + self.tolerance, belief)
+        share = own / error
         freedom = 1 / (share**2 / belief.freedom(rivals) + (1 - share) ** 2 / self.freedom)
-        return normal_score((rivals.average - self.bar) / (own + self.error) ** 0.5, freedom)
+        return normal_score((rivals.average - self.average + self.tolerance) / error**0.5, freedom)
+
+    def margin_below(self, target: float, belief: Belief) -> float:
+        """By how much the leader beats a fixed value, as a normal score."""
+        t = (target - self.average) / self._error_if_near(target, belief) ** 0.5
+        return float(normal_score(t, self.freedom))
+
+    def _error_if_near(self, value: Numbers, belief: Belief) -> Numbers:
+        return self.error * np.maximum(belief.stretch(self.mean, value), 1)

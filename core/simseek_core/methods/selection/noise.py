@@ -12,7 +12,9 @@ from simseek_core.methods.selection.tally import Sample
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
-_STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32])
+LEAST_VARIANCE = 1e-80  # keeps its ratio to the square of any value within a float's range
+_ROUNDING = 1e-14  # of a value: no posterior is narrower than floats can tell apart
+_STRENGTHS = np.array([1.0, 2, 4, 8, 16, 32])
 _USUAL_STRENGTH = 6.0  # as for standard deviations that differ by a factor of about two
 _FIRST_BAND = 20.0  # degrees of freedom; each band further from the lead has twice the last's
 # Repeating the lucky candidates alone makes equal noise look uneven, by up to this ratio.
@@ -40,8 +42,12 @@ class Noise(Saved):
         noise = cls(*_trend(averages, squares, freedom), _USUAL_STRENGTH)
         if not noise.has_trend:
             noise.deviations = np.sqrt([_typical(squares, freedom)])
+        noise.deviations = np.maximum(noise.deviations, math.sqrt(LEAST_VARIANCE))
         some = slice(None, None, 1 + len(repeated) // _MOST_CANDIDATES)
-        noise.strength = _strength(squares[some] / noise.typical(averages[some]), freedom[some])
+        noise.strength, scale = _scatter(
+            squares[some] / noise.typical(averages[some]), freedom[some]
+        )
+        noise.deviations *= math.sqrt(scale)
         return noise
 
     @property
@@ -57,12 +63,14 @@ class Noise(Saved):
     def own(self, sample: Sample, mean: Numbers) -> Numbers:
         """The variance of a run, for the candidates that gave this sample."""
         borrowed = self.strength * self.typical(mean)
-        return (borrowed + sample.squares) / (self.strength + sample.freedom)
+        rounding = (_ROUNDING * sample.average) ** 2
+        return (borrowed + sample.squares) / (self.strength + sample.freedom) + rounding
 
 
 def _typical(squares: Vector, freedom: Vector) -> float:
     """A pooled variance that a few wild candidates do not sway; 0 if none varies."""
     varied = squares > 0
+    squares = np.where(varied, np.maximum(squares, LEAST_VARIANCE), 0)
     if not varied.any():
         return 0.0
     variance = math.exp(np.log(squares[varied] / freedom[varied]).sum() / varied.sum())
@@ -101,10 +109,16 @@ def _bands(weights: Vector) -> list[slice]:
     return [slice(edges[band], edges[band + 1]) for band in range(len(edges) - 1)]
 
 
-def _strength(squares: Vector, freedom: Vector) -> float:
-    """The likeliest degrees of freedom of an inverse chi-squared spread of variances about 1."""
-    half, prior = freedom / 2, _STRENGTHS[:, None] / 2
-    terms = half * np.log(prior) + (half + prior) * np.log1p(squares / (2 * prior))
+def _scatter(squares: Vector, freedom: Vector) -> tuple[float, float]:
+    """The likeliest degrees of freedom and scale of an inverse chi-squared spread of variances."""
+    strengths, scales = _STRENGTHS[:, None], np.ones((len(_STRENGTHS), 1))
+    for _ in range(2):
+        weights = (strengths + freedom) / (strengths * scales + squares)
+        scales = np.clip((weights @ squares) / (weights @ freedom), 0.5, 2)[:, None]
+    half, prior = freedom / 2, strengths / 2
+    terms = half * np.log(prior * scales) + (half + prior) * np.log1p(
+        squares / (strengths * scales)
+    )
     likelihood = -(terms + betaln(half, prior)).sum(axis=1)
-    plausible = -0.5 * np.log(_STRENGTHS / _USUAL_STRENGTH) ** 2
-    return float(_STRENGTHS[np.argmax(likelihood + plausible)])
+    best = np.argmax(likelihood - 0.5 * np.log(_STRENGTHS / _USUAL_STRENGTH) ** 2)
+    return _STRENGTHS.item(best), scales.item(best)

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from simseek_core.budget import Budget
 from simseek_core.methods.selection.base import Opening, Selector
-from simseek_core.methods.selection.beliefs import UNTRIED
+from simseek_core.methods.selection.noise import LEAST_VARIANCE
 from simseek_core.methods.selection.posterior import (
     Numbers,
     after_pending,
@@ -47,17 +47,16 @@ class Paper(Selector):
 
     prior: tuple[float, float, float] | None = None
     """The paper's Ξ, S² and T²."""
-    untried_worth: float | None = None
 
     def _opening(self, candidates: float, budget: Budget) -> Opening:
         return Opening(self.options.first_candidates, self.options.first_runs)
 
     def _prepare_scores(self, sample: Sample) -> None:
-        self.prior, self.untried_worth = None, None
+        self.prior = None
         varied = np.flatnonzero(sample.squares)
         if len(varied):
             logs = np.log(sample.squares[varied] / (sample.size[varied] - 1))
-            noise, count = math.exp(logs.sum() / len(logs)), len(sample.size)
+            noise, count = max(math.exp(logs.sum() / len(logs)), LEAST_VARIANCE), len(sample.size)
             centre = float(sample.average.sum()) / count
             offsets = sample.average - centre
             spread = float(offsets @ offsets) / max(count - 1, 1)
@@ -79,10 +78,3 @@ class Paper(Selector):
 
     def _scores_are_stale(self, leader: int) -> bool:
         return (self.tally.values - self.scored_at) * _CANDIDATES_A_RUN >= self.tally.tried
-
-    def _prefers_untried(self, worth: float, untried: float, budget: Budget) -> bool:
-        if budget.stop.confidence:  # the stop rule needs a run of each
-            return True
-        if self.untried_worth is None:
-            self.untried_worth = float(self._worth(UNTRIED, self.bar))
-        return self.untried_worth > worth

@@ -7,18 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from simseek_core.methods.selection.base import REPEATS_TO_JUDGE_NOISE, Selector
-from simseek_core.methods.selection.beliefs import Belief
+from simseek_core.methods.selection.beliefs import Belief, Measurements
 from simseek_core.methods.selection.certainty import Claim, threshold
+from simseek_core.methods.selection.crowd import Crowd
 from simseek_core.methods.selection.posterior import (
     Rows,
-    normal_score,
     probability_best,
     representatives,
 )
 from simseek_core.methods.selection.tally import Sample
 
 _TARGET_CONFIDENCE = 0.95
-_INTERVAL = np.array([-1.959964, 0.0, 1.959964])
+_INTERVAL = np.array([-1.959964, 1.959964])
+# A winner far from the crowd is shrunk too much, so an interval also spans a vaguer prior's.
+_WIDER_PRIOR = 9.0
+_CROWD = 5  # fewer candidates say nothing of the prior's shape
 # With this many runs each, a gap of a twentieth of a run's standard deviation would have shown.
 _RUNS_OF_A_TIE = 20_000
 
@@ -46,8 +49,7 @@ def reaches(method: Selector, target: float) -> bool:
         )
     if not method.belief or not method.knows_noise or leading.average > target:
         return False
-    claim = Claim.of(leading, method.belief, 0.0)
-    margin = normal_score((target - leading.average) / math.sqrt(claim.error), claim.freedom)
+    margin = Claim.of(leading, method.belief, 0.0).margin_below(target, method.belief)
     return bool(margin >= threshold(method.tally.tried, method.tally.values, _TARGET_CONFIDENCE))
 
 
@@ -84,15 +86,24 @@ def _posterior(
 ) -> list[tuple[float, float, float]]:
     """Each leader's interval and chance. One more row stands for the candidates with no value."""
     sample = Sample(*(np.append(column, 0.0) for column in sample))
-    mean, variance, _ = belief.estimate(sample)
+    mean, variance, noise = belief.estimate(sample)
     bar, stand_in = float(mean[leaders[0]]), len(mean) - 1
     distance = (mean - bar) / np.sqrt(variance * belief.stretch(mean, bar))
     others = np.delete(np.arange(stand_in), leaders)
     rivals, copies = representatives(others[np.argsort(distance[others])])
-    rivals, copies = np.append(rivals, stand_in), np.append(copies, unknown)
     posteriors = belief.posteriors(sample, bar)
-    chances = probability_best(posteriors, leaders, rivals, copies, tolerance)
-    low, _, high = posteriors.quantiles(leaders, _INTERVAL).T
+    everyone = np.append(rivals, stand_in), np.append(copies, unknown)
+    chances = probability_best(posteriors, leaders, *everyone, tolerance)
+    wary = belief.widened(_WIDER_PRIOR).posteriors(sample, bar)
+    ends = np.hstack([each.quantiles(leaders, _INTERVAL) for each in (posteriors, wary)])
+    low, high = ends.min(axis=1), ends.max(axis=1)
+    if stand_in >= _CROWD:
+        rows, count = np.append(leaders, rivals), len(leaders)
+        errors = np.sqrt(noise[rows] / sample.size[rows])
+        crowd = Crowd.fit(sample.average[rows], errors, np.append(np.ones(count), copies))
+        chances = np.minimum(chances, crowd.probability_best(count, tolerance))
+        if isinstance(belief, Measurements):  # a normal error could take a chance past 0 or 1
+            high = np.maximum(high, crowd.highest(count))
     return list(zip(low.tolist(), high.tolist(), chances.tolist(), strict=True))
 
 

@@ -24,6 +24,7 @@ from simseek_core.study import Study
 
 # So many repeats in a row, or ten for each candidate drawn, show that none is left to draw.
 _REPEATS_WHEN_EXHAUSTED = 1000
+_STREAM = 0x5E1EC7  # the first run gets the study's seed, and must not share the pool's numbers
 
 
 @dataclass(eq=False)
@@ -59,7 +60,7 @@ class Pool(Saved, ABC):
 
 
 def pool_for(study: Study) -> Pool:
-    rng = np.random.default_rng(study.seed)
+    rng = np.random.default_rng([study.seed or 0, _STREAM])
     if isinstance(study.candidates, int):
         return Drawn(study, rng, study.candidates).checked()
     if study.candidates == "unlimited":

@@ -8,7 +8,7 @@ from simseek_core.budget import Budget
 from simseek_core.errors import StudyError
 from simseek_core.methods import chosen_method
 from simseek_core.methods.selection.base import Selector
-from simseek_core.methods.selection.report import Judge, is_noise_free, reaches
+from simseek_core.methods.selection.report import Judge, reaches
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.base import Finding, Question, Request
 from simseek_core.questions.selection.answer import OutputAverages, write_answer
@@ -181,8 +181,6 @@ class SelectionQuestion(Question):
         if stop.target is not None and reaches(method, self.study.goal.sign * stop.target):
             return "target"
         if stop.confidence is None or self._untried:
-            return None
-        if is_noise_free(method):
             return None
         may_tie = not (stop.runs or stop.seconds or stop.tolerance)
         return self._judge.verdict(stop.confidence, stop.tolerance or 0.0, may_tie)
