@@ -190,6 +190,4 @@ def _suspects_alone(rows: Sequence[AnyRow]) -> Sequence[AnyRow]:
 
 def _assignment(row: AnyRow) -> Assignment:
     params = json.loads(row.params)
-    return Assignment.model_construct(
-        run=row.id, attempt=row.attempts + 1, params=params, seed=row.seed
-    )
+    return Assignment(run=row.id, attempt=row.attempts + 1, params=params, seed=row.seed)

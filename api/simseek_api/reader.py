@@ -15,7 +15,8 @@ from simseek_core.result import RunRecord
 from simseek_core.states import RunState, StudyState
 from simseek_core.study import Settings, Study
 
-_RUNS_A_READ = 200
+_RUNS_A_READ = 500
+_PAGE_CHARACTERS = 8 * 2**20  # of outputs: runs with long series come in shorter pages
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ class Reader:
         key, start = entry.key, cursor or 0
         with self.database.reading() as connection:
             ids = browsing.sorted_ids(connection, key, order.sort, order.state, start, limit + 1)
+            if order.outputs:
+                limit = runs.how_many_fit(connection, key, ids[:limit], _PAGE_CHARACTERS)
             rows = browsing.with_ids(connection, key, ids[:limit], outputs=order.outputs)
             found = {row.id: runs.record(row) for row in rows}
         page = [found[run] for run in ids if run in found]

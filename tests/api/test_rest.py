@@ -113,6 +113,16 @@ def test_pages_give_every_item_once(http):
     assert_problem(http.get("/v1/studies?cursor=abc"), 422, "cursor")
 
 
+def test_runs_with_long_outputs_come_in_shorter_pages(http, monkeypatch):
+    monkeypatch.setattr("simseek_api.reader._PAGE_CHARACTERS", 60)
+    study = create(http)
+    finish(http, study)
+    page = http.get(f"{study}/runs").json()
+    assert 1 <= len(page["items"]) < 6
+    assert page["next"] == str(page["items"][-1]["id"])
+    assert len(http.get(f"{study}/runs.csv").text.splitlines()) == 41
+
+
 def test_patch_merges_stop_rules_and_refuses_the_rest(http):
     study = create(http, stop={"runs": 40, "target": -1})
     http.patch(study, json={"stop": {"target": None, "seconds": 90}, "runs": {"parallel": 2}})

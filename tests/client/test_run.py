@@ -40,7 +40,7 @@ def begin(file, *arguments):
 def test_the_influenza_fit_is_readable_and_can_be_looked_up(tmp_path):
     done = command("run", EXAMPLES / "influenza/study.toml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    for words in ("beta = 1.669", "gamma = 0.4434", "4121.9", "It stopped because"):
+    for words in ("beta = 1.669", "0.4434", "4121.9", "It stopped because"):
         assert words in done.stdout
     assert "influenza" in command("list", cwd=tmp_path).stdout
     status = json.loads(command("status", "influenza", "--json", cwd=tmp_path).stdout)

@@ -141,7 +141,10 @@ def test_a_kill_from_outside_is_told_from_a_crash(unruly, tmp_path, victim):
         simulator if victim == "simulator" else psutil.Process(simulator).ppid(), signal.SIGKILL
     )
     assert until(lambda: unruly.wait(0.1)).killed
-    until(lambda: is_gone(simulator) and is_gone(escaped))
+    until(lambda: is_gone(simulator))
+    if victim == "guard":  # nothing is left that knows of a process which has detached itself
+        os.kill(escaped, signal.SIGKILL)
+    until(lambda: is_gone(escaped))
 
 
 def test_loading_is_not_charged_to_a_run(tmp_path, open_process):

@@ -20,7 +20,7 @@ from simseek_core.study import Settings
 
 log = logging.getLogger(__name__)
 
-_RUNS_A_READ = 500
+_RUNS_A_READ = 50
 
 
 class OvertakenError(Exception):

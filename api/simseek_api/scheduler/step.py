@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from simseek_api.catalog import Entry
 from simseek_api.roster import Supply
 from simseek_api.scheduler.live import JournalEntry, LiveStudy, OvertakenError, digest, tell
 from simseek_api.store import journal, runs, studies
@@ -20,12 +21,14 @@ from simseek_core.study import Settings
 _JOURNAL_STEPS = 200
 _JOURNAL_SECONDS = 1.0
 _SNAPSHOT_SPACING = 50
+_VALUES_A_STEP = 500_000  # bounds the memory of a step; the next one asks for the rest
 _RESULT_SECONDS = 0.25
 _RESULT_SPACING = 50
 
 
 @dataclass
 class Step:
+    entry: Entry
     live: LiveStudy
     search: Search
     head: AnyRow
@@ -37,7 +40,7 @@ class Step:
     """For a caller that makes the runs itself and waits for this step: how many it asks for."""
     new_runs: list[Run] = field(default_factory=list)
     changes: dict[str, Any] = field(default_factory=dict)
-    _entry: str | None = None
+    _journal_entry: str | None = None
     _snapshot: str | None = None
     _result: str | None = None
 
@@ -52,12 +55,15 @@ class Step:
         if self.settings:
             search.revise(self.settings)
         tell(search, self.results, seconds)
-        asked = self._wanted() if head.state == "running" else 0
+        most = _VALUES_A_STEP // max(len(self.entry.study.parameters), 1)
+        asked = min(self._wanted(), most) if head.state == "running" else 0
         self.new_runs = search.ask(asked)
         self.live.replay_seconds += time.thread_time() - began
         told = [row.id for row in self.results]
-        self._entry = JournalEntry(seconds, told, asked, digest(self.new_runs)).as_json()
+        self._journal_entry = JournalEntry(seconds, told, asked, digest(self.new_runs)).as_json()
         self._describe(seconds)
+        if len(self.new_runs) == most:
+            self.changes["due"] = head.now
         self._snapshot = self._snapshot_if_due()
 
     def _wanted(self) -> int:
@@ -122,8 +128,8 @@ class Step:
         runs.insert(connection, [_row(key, run) for run in self.new_runs])
         if self._snapshot:
             journal.replace(connection, key, step, self._snapshot)
-        elif self._entry:
-            journal.append(connection, key, step, self._entry)
+        elif self._journal_entry:
+            journal.append(connection, key, step, self._journal_entry)
         if self._result:
             studies.set_result(connection, key, self._result)
         if self.ends_study and self.head.simulator:

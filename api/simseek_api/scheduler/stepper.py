@@ -82,11 +82,12 @@ class Stepper:
     def _prepare(
         self, connection: Connection, live: LiveStudy, head: AnyRow, requested: int | None
     ) -> Step:
-        search = live.current(connection, self._catalog.find(head.team, head.id, connection), head)
+        entry = self._catalog.find(head.team, head.id, connection)
         is_revised = head.revision != head.applied
         return Step(
+            entry,
             live,
-            search,
+            live.current(connection, entry, head),
             head,
             self._roster.supply(connection, head),
             runs.untold(connection, head.key),

@@ -181,6 +181,9 @@ def _postgres(url: URL) -> Engine:
         # Tables grow a thousandfold between two ANALYZEs, and a cached plan from when they were
         # small would read them whole. Only a plain index scan marks dead entries for skipping.
         connection.execute("SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off")
+        # A server whose machine has died must not keep its locks for the default two hours.
+        connection.execute("SET tcp_keepalives_idle = 15; SET tcp_keepalives_interval = 5")
+        connection.execute("SET tcp_keepalives_count = 3; SET tcp_user_timeout = 30000")
         connection.commit()
 
     return engine

@@ -1,11 +1,12 @@
 """Queries on a study's table of runs, as the search and users see it."""
 
 import json
+from bisect import bisect
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, select, union_all
+from sqlalchemy import Connection, bindparam, func, select, union_all
 
 from simseek_api.store.schema import runs
 from simseek_api.store.studies import AnyRow
@@ -68,6 +69,13 @@ def revive_cancelled(connection: Connection, key: int) -> None:
 def page(connection: Connection, key: int, after: int, limit: int) -> Sequence[AnyRow]:
     query = select(runs).where(runs.c.study == key, runs.c.id > after).order_by(runs.c.id)
     return connection.execute(query.limit(limit)).all()
+
+
+def how_many_fit(connection: Connection, key: int, ids: Sequence[int], characters: int) -> int:
+    """How many of the first of these runs have outputs within so many characters; at least one."""
+    query = select(runs.c.id, func.length(runs.c.outputs)).where(_OF_STUDY, _LISTED)
+    sizes = {row[0]: row[1] for row in connection.execute(query, {"study_key": key, "ids": ids})}
+    return max(bisect(list(accumulate(sizes.get(run) or 0 for run in ids)), characters), 1)
 
 
 def record(row: AnyRow) -> RunRecord:
