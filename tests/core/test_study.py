@@ -25,6 +25,7 @@ def with_x(**parameter):
         (with_x(min=2, max=1), "parameters.x", "swap"),
         (with_x(start=5, min=0, max=1), "parameters.x.start", "outside"),
         (with_x(start=float("nan")), "parameters.x.start", "finite"),
+        (with_x(start=1e200), "parameters.x.start", "other units"),
         (with_x(start=True), "parameters.x.start", "must be a number"),
         (with_x(min=0, max=1, log=True), "parameters.x.min", "above 0"),
         (with_x(start=1, log=True, first_step=0.5), "parameters.x.first_step", "factor"),
@@ -66,7 +67,7 @@ def test_plain_values_and_odd_names_reach_every_run_unchanged():
 
 
 def test_an_infinite_bound_is_no_bound():
-    study = Study.parse(PLAIN | with_x(start=1, min=-np.inf, max="inf"))
+    study = Study.parse(PLAIN | with_x(start=1, min=-1.7e308, max="inf"))
     assert study.as_dict()["parameters"] == {"x": {"start": 1.0}}
 
 

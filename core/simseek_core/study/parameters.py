@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_core.outputs import Value
 from simseek_core.study.section import Items, Plain, Positive, Real, Section
+
+_LARGEST = 1e100  # methods square their coordinates, which must not overflow
+_AS_GOOD_AS_INFINITE = 1e300  # the largest float is a common way to write "no bound"
 
 
 class Parameter(Section):
@@ -34,11 +37,19 @@ class Parameter(Section):
 
     @field_validator("min", "max", mode="before")
     @classmethod
-    def _infinite_is_unbounded(cls, bound: Any, info: Any) -> Any:
-        endless = -math.inf if info.field_name == "min" else math.inf
-        return (
-            None if isinstance(bound, float | str) and bound in (endless, str(endless)) else bound
-        )
+    def _infinite_is_unbounded(cls, bound: Any, info: ValidationInfo) -> Any:
+        sign = -1 if info.field_name == "min" else 1
+        if isinstance(bound, float):
+            return None if sign * bound >= _AS_GOOD_AS_INFINITE else bound
+        return None if isinstance(bound, str) and bound == str(sign * math.inf) else bound
+
+    @field_validator("start", "min", "max", "first_step")
+    @classmethod
+    def _within_reach(cls, value: float | None, info: ValidationInfo) -> float | None:
+        smallest = 0 if info.field_name in ("min", "max") else 1 / _LARGEST
+        if value and not smallest <= abs(value) <= _LARGEST:
+            raise ValueError(f"{value:g} is too extreme to search with; use other units")
+        return value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
