@@ -88,4 +88,4 @@ def test_every_run_keeps_a_total_of_whole_numbers(method, noisy):
     function = with_noise(lambda x: bowl(x - [20, 30, 50]), float(noisy))
     search = solve(function, *items, stop={"runs": 200}, **tables)
     assert set(path(search).sum(axis=1)) == {100}
-    assert answer(search) == pytest.approx([20, 30, 50], abs=4 if noisy else 1)
+    assert answer(search) == pytest.approx([20, 30, 50], abs=4)

@@ -20,10 +20,14 @@ from simseek_core.series import Vector
 _KNOWN_IN_ROW, _KNOWN_PER_PARAMETER = 500, 50
 
 
+Ticket = bytes | int
+"""A point's key if running it again would give the same; otherwise a serial number."""
+
+
 class Job(NamedTuple):
     """A point to run. Its score comes back to `Descent.learn` with the ticket."""
 
-    ticket: bytes
+    ticket: Ticket
     x: Vector
     pairing: int | None
 
@@ -41,12 +45,14 @@ class Descent(Saved):
     epochs: Epochs | None = None
     lookout: Lookout | None = None
     memory: Memory = field(default_factory=Memory)
-    waiting: dict[bytes, list[Trial]] = field(default_factory=dict)
+    waiting: dict[Ticket, list[Trial]] = field(default_factory=dict)
     """By ticket. No trial waits for a point that the present method did not propose."""
     zoom: Vector | float = 1.0
     earlier_iterations: int = 0
     tickets: int = 0
-    first_ticket: bytes | None = None
+    has_begun: bool = False
+    start_ticket: Ticket | None = None
+    """That of the start, until it is known whether the start works."""
     needs_restart: bool = False
 
     @property
@@ -107,8 +113,9 @@ class Descent(Saved):
         """The job for a wish, unless the point is known or under way."""
         pairing = trial.pairing if trial else None
         ticket = self._ticket(x, pairing)
-        self.first_ticket = self.first_ticket or ticket
-        if known := self.memory.recall(ticket):
+        if not self.has_begun:
+            self.has_begun, self.start_ticket = True, ticket
+        if isinstance(ticket, bytes) and (known := self.memory.recall(ticket)):
             if self.epochs:
                 self.epochs.record(x, known)
             self._tell(ticket, [trial] if trial else [], known)
@@ -117,20 +124,19 @@ class Descent(Saved):
         self.waiting.setdefault(ticket, []).extend([trial] if trial else [])
         return Job(ticket, x, pairing) if is_new else None
 
-    def _ticket(self, x: Vector, pairing: int | None) -> bytes:
-        """Equal for runs that are sure to give the same."""
+    def _ticket(self, x: Vector, pairing: int | None) -> Ticket:
         if not self.setting.noisy or (self.shares_seeds and pairing is None):
             return point_key(self.setting.box.values(x))
         self.tickets += 1
-        return b"#%d" % self.tickets
+        return self.tickets
 
-    def learn(self, ticket: bytes | None, leader: Leader) -> None:
+    def learn(self, ticket: Ticket | None, leader: Leader) -> None:
         """Take a job's result, or with no ticket, that of a point from elsewhere."""
         x, score = leader.x, leader.score
         trials = self.waiting.pop(ticket, []) if ticket else []
         if not self.setting.noisy:
             self.memory.keep(point_key(self.setting.box.values(x)), score)
-        elif ticket and self.shares_seeds and not ticket.startswith(b"#"):
+        elif self.shares_seeds and isinstance(ticket, bytes):
             self.memory.keep(ticket, score)
         self.leaders.offer(leader, noisy=self.setting.noisy)
         # A restart is to be expected only under constraints, or in the first few runs.
@@ -138,7 +144,7 @@ class Descent(Saved):
             self.history.add(x, score)
         if self.epochs:
             self.epochs.record(x, score)
-        if self.first_ticket is None or (self.lookout and self._ends_lookout(score)):
+        if not self.has_begun or (self.lookout and self._ends_lookout(score)):
             self.needs_restart = True
         if not trials and not (self.needs_restart or self.lookout):
             self.method.absorb(x / self.zoom, self._outcome(score))
@@ -147,12 +153,13 @@ class Descent(Saved):
     def _ends_lookout(self, score: Score) -> bool:
         return score.feasible if self.epochs and self.epochs.penalty.is_wall else score.works
 
-    def _tell(self, ticket: bytes | None, trials: list[Trial], score: Score) -> None:
+    def _tell(self, ticket: Ticket | None, trials: list[Trial], score: Score) -> None:
         for trial in trials:
             self.method.observe(trial, self._outcome(score))
-        if trials and ticket == self.first_ticket and not score.works:
-            self.first_ticket, self.needs_restart = b"failed", True
-            self.lookout = Lookout(self.setting.box, self.method.rng)
+        if trials and ticket == self.start_ticket:
+            self.start_ticket = None
+            if not score.works:
+                self.lookout, self.needs_restart = Lookout(self.setting.box, self.method.rng), True
 
     def _outcome(self, score: Score) -> Outcome:
         return self.epochs.penalty.outcome(score) if self.epochs else score
@@ -165,7 +172,7 @@ class Descent(Saved):
         self.earlier_iterations = self.iterations
         self.method = type(like)(setting, like.options, like.rng)
         self.zoom, self.lookout, self.needs_restart = zoom, None, False
-        self.first_ticket = b"works"
+        self.has_begun, self.start_ticket = True, None
         self.waiting = {ticket: [] for ticket in self.waiting}
         for point, score in reversed(self.history.nearest(x)):
             self.method.absorb(point / zoom, self._outcome(score))

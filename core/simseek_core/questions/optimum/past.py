@@ -1,10 +1,12 @@
 """Runs from elsewhere: an earlier study, an exported table, or this study before an upgrade."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from simseek_core.outputs import Outputs, Params, Value
 from simseek_core.questions.optimum.bench import Seeds
+from simseek_core.questions.optimum.descent import Descent
+from simseek_core.questions.optimum.leaders import Leader
 from simseek_core.saved import Saved
 from simseek_core.score import Score, mean_outputs, running_mean
 from simseek_core.study import Study
@@ -32,12 +34,17 @@ class Past(Saved):
 
     means: dict[bytes, tuple[int, Score, Outputs]] = field(default_factory=dict)
 
-    def add(self, key: bytes, score: Score, outputs: Outputs) -> tuple[int, Score, Outputs]:
-        """The point's count of runs, and their means."""
-        count, mean, outputs_so_far = self.means.get(key, (0, score, {}))
-        self.means[key] = (
-            count + 1,
-            running_mean(mean, score, count + 1),
-            mean_outputs([outputs], outputs_so_far, count),
-        )
-        return self.means[key]
+    def absorb(self, descent: Descent, key: bytes, run: Leader, replications: int) -> None:
+        if not run.outputs:
+            return
+        count, score, outputs = self.means.get(key, (0, run.score, {}))
+        score = running_mean(score, run.score, count + 1)
+        outputs = mean_outputs([run.outputs], outputs, count)
+        self.means[key] = (count + 1, score, outputs)
+        mean = replace(run, score=score, outputs=outputs)
+        if descent.setting.noisy:
+            descent.learn(None, run)
+            descent.leaders.offer(mean, noisy=True)
+        elif count + 1 == replications:
+            descent.memory.keep(key, score)
+            descent.learn(None, mean)

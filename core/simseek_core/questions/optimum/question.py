@@ -30,6 +30,7 @@ from simseek_core.study import Stop, Study
 
 _SEARCH_SHARE_OF_TIME = 0.85
 _BETWEEN_ACCURACIES = 1.05  # times the runs
+_MOST_FAILURES_AT_START = 20
 _RECENT = 9  # points whose median says whether a noisy search has reached its target
 _AFTER_MISSED_TARGET = 1.5  # times the runs so far, before the target is tested again
 
@@ -91,10 +92,13 @@ class OptimumQuestion(Question):
         return planning.rules_in_force(self.study, given, self.default_stop)
 
     def is_probing(self) -> bool:
-        lookout = self.descent.lookout
-        return lookout.is_bold if lookout else self.descent.first_ticket in self.descent.waiting
+        if lookout := self.descent.lookout:
+            return lookout.is_bold
+        is_worth_waiting = self.study.runs.replications <= _MOST_FAILURES_AT_START
+        return self.descent.start_ticket is not None and is_worth_waiting
 
     def propose(self, count: int, budget: Budget) -> list[Request]:
+        self.past.means.clear()  # they would weigh down every snapshot
         if len(self.bench.queue) < count:
             self._review_finale(budget)
             if not self.finale:
@@ -139,6 +143,8 @@ class OptimumQuestion(Question):
         runs, descent = self.study.runs, self.descent
         if runs.seeds == "locked":
             return self.seeds.locked(runs.replications)
+        if descent.lookout and self.is_noisy:
+            return self.seeds.fresh(1)  # enough to show whether a point works
         if descent.shares_seeds if job.pairing is None else descent.setting.paired:
             return self.seeds.paired(job.pairing, runs.replications)
         return self.seeds.fresh(runs.replications)
@@ -193,7 +199,7 @@ class OptimumQuestion(Question):
         """Go back to searching if the rules were loosened, or the target was not met after all."""
         finale, now = self.finale, self._with_queue(budget)
         if finale and finale.stop != budget.stop:
-            if (reason := self._reason(now)) is None and finale.reason != "converged":
+            if (reason := self._reason(now)) is None:
                 self.finale = None
             finale.stop, finale.reason = budget.stop, reason or finale.reason
             if reason == "runs":
@@ -277,7 +283,7 @@ class OptimumQuestion(Question):
         self._compare_with_known(key, score)
         leader = Leader(x, score, finding.outputs if finding else {}, self.space.exactly(params))
         if self.is_noisy or self.study.runs.replications > 1:
-            self._absorb_replication(key, leader)
+            self.past.absorb(self.descent, key, leader, self.study.runs.replications)
         elif finding or not self.descent.memory.recall(key):
             self.descent.memory.keep(key, score)
             self.descent.learn(None, leader)
@@ -291,18 +297,6 @@ class OptimumQuestion(Question):
             self.jitter.is_seen = True
             if self.check:
                 self._turn_noisy()
-
-    def _absorb_replication(self, key: bytes, run: Leader) -> None:
-        if not run.outputs:
-            return
-        count, score, outputs = self.past.add(key, run.score, run.outputs)
-        mean = replace(run, score=score, outputs=outputs)
-        if self.is_noisy:
-            self.descent.learn(None, run)
-            self.descent.leaders.offer(mean, noisy=True)
-        elif count == self.study.runs.replications:
-            self.descent.memory.keep(key, score)
-            self.descent.learn(None, mean)
 
     def answer(self, budget: Budget) -> Answer:
         return report(self, budget)

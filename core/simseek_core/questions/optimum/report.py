@@ -74,8 +74,10 @@ def _noisy_leader(question: "OptimumQuestion") -> Leader | None:
 def _add_measurement(
     question: "OptimumQuestion", budget: Budget, answer: Answer, best: Best
 ) -> None:
-    finale = question.finale
-    if not finale or not (finale.is_done or budget.seconds >= (budget.stop.seconds or np.inf)):
+    finale, bench = question.finale, question.bench
+    is_out_of_runs = budget.left == 0 and len(bench.open) == len(bench.queue)
+    is_cut_short = is_out_of_runs or budget.seconds >= (budget.stop.seconds or np.inf)
+    if not finale or not (finale.is_done or is_cut_short):
         return
     if interval := finale.interval():
         best.interval = sorted(question.study.goal.sign * end for end in interval)

@@ -69,8 +69,8 @@ def turn_noisy(descent: Descent, study: Study) -> None:
     method = _noisy_method(descent.setting, descent.method.rng)
     if isinstance(method, Regression):
         descent.epochs = None
-    best, is_warming = descent.leaders.best, descent.first_ticket is None
+    best, is_warming = descent.leaders.best, not descent.has_begun
     descent.restart(best.x if best else descent.setting.box.start, method)
     descent.earlier_iterations = 0
     if is_warming:
-        descent.first_ticket, descent.needs_restart = None, True
+        descent.has_begun, descent.needs_restart = False, True
