@@ -42,6 +42,11 @@ class Auto(Minimizer):
     """
 
     Options: ClassVar[type[Section]] = AutoOptions
+    citation: ClassVar[str] = (
+        "After Powell MJD (2006), The NEWUOA software for unconstrained optimization without "
+        "derivatives; Moré JJ (1978), The Levenberg-Marquardt algorithm; Nocedal J (1980), Updating "
+        "quasi-Newton matrices with limited storage; Hansen N (2016), The CMA evolution strategy."
+    )
 
     plan: list[str] = field(default_factory=list)
     why: str = ""

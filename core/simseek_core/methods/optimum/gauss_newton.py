@@ -128,10 +128,17 @@ class GaussNewton(Rounds):
         ):
             self._measure()
         else:
-            length = model.length(self.box, point)
-            shares = RADII[1 : budget.width] if length > 0.9 * self.radius else ()
-            points = [point, *(model.best_point(self.box, length * share) for share in shares)]
-            self.plan(points)
+            self.plan(self._fan(point, budget.width))
+
+    def _fan(self, point: Vector, width: int) -> list[Vector]:
+        """The step, and for spare slots, longer and shorter ones."""
+        model, points = self.model, [point]
+        length = model.length(self.box, point)
+        for share in RADII[1:width] if length > 0.9 * self.radius else ():
+            other = model.best_point(self.box, length * share)
+            if abs(model.length(self.box, other) - length) > 0.2 * length:
+                points.append(other)
+        return points
 
     def _is_worth(self, point: Vector, promise: float, budget: Budget) -> bool:
         moves = np.abs(point - self.x) / reach(self.box, self.x, SMALLEST_REACH)

@@ -11,7 +11,10 @@ from simseek_core.methods.optimum.trust_step import Quadratic
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
-T = dict(m=10, cap=150, kap=6.0, eta=0.05, fl=30.0, alpha=1, out=1e4, c4=1.0)
+_POINTS_EACH, _MOST_POINTS = 10, 160  # in one fit: for each parameter, and in all (cubic cost)
+_HORIZON = 6.0  # times the near points' distance: there, every order of the series is as uncertain
+_METRIC_LIMIT = 30.0
+_PENALTY = 1e7  # times the usual steepness
 _REMEMBERED = 4  # times the points that one fit uses
 _NUGGET = 1e-9  # keeps the equations solvable when points crowd together
 
@@ -42,7 +45,7 @@ class Interpolation(Saved):
     @property
     def capacity(self) -> int:
         size = self.metric.size
-        return min(T["m"] * size + 6, max(T["cap"], 3 * size))
+        return min(_POINTS_EACH * size + 6, max(_MOST_POINTS, 3 * size))
 
     @property
     def quadratic(self) -> Quadratic:
@@ -62,7 +65,7 @@ class Interpolation(Saved):
         if not len(moves):
             return False
         offsets = moves @ self.metric.whiten.T
-        unit = T["kap"] * np.linalg.norm(offsets[min(2 * self.metric.size, len(moves) - 1)])
+        unit = _HORIZON * np.linalg.norm(offsets[min(2 * self.metric.size, len(moves) - 1)])
         offsets /= unit
         factor = np.linalg.cholesky(_kernel(offsets))
         bends = ((moves @ self.hessian) * moves).sum(axis=1) / 2
@@ -73,7 +76,7 @@ class Interpolation(Saved):
         precisions = np.maximum(precisions, 1e-14 * precisions[-1])
         slopes = axes @ (axes.T @ (linear.T @ targets) / precisions[:, None])
         misses = targets - linear @ slopes
-        trust = _trust_in_last(misses[:, 0], misses[:, 1]) if T["alpha"] else 1.0
+        trust = _trust_in_last(misses[:, 0], misses[:, 1])
         weights = solve_triangular(
             factor, misses @ [-trust, 1], lower=True, trans="T", check_finite=False
         )
@@ -83,11 +86,10 @@ class Interpolation(Saved):
         self.doubts, self.blind = unit / np.sqrt(precisions), axes.T @ self.metric.frame.T
         return True
 
-    def reshape(self, points: int) -> None:
-        """Let the metric follow the Hessian, as far as so many new points justify."""
+    def reshape(self, rate: float) -> None:
+        """Let the metric follow the Hessian."""
         curvatures, axes = self.metric.curvatures(self.hessian)
-        rate = min(T["eta"] * 10 * points / self.metric.size, 0.5)
-        self.metric.adapt(np.abs(curvatures), axes, rate, T["fl"])
+        self.metric.adapt(np.abs(curvatures), axes, rate, _METRIC_LIMIT)
 
     def _neighbours(self, x: Vector, value: float) -> tuple[Vector, Vector]:
         """The moves to the nearest points, nearest first, and how much higher they lie."""
@@ -102,13 +104,13 @@ class Interpolation(Saved):
         middle = squares[order[len(order) // 2]]
         steepness = rises / (squares[order] + middle)
         typical = np.sort(steepness)[len(order) // 2]
-        sane = steepness <= T["out"] * 1e3 * typical if typical > 0 else slice(None)
+        sane = steepness <= _PENALTY * typical if typical > 0 else slice(None)
         return moves[order[sane]], rises[sane]
 
 
 def _kernel(offsets: Vector) -> Vector:
     products = offsets @ offsets.T
-    kernel = T["c4"] * products + 1
+    kernel = products + 1
     kernel *= products
     kernel += 1
     kernel *= products

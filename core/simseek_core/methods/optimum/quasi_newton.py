@@ -89,7 +89,6 @@ class QuasiNewton(Rounds):
         if len(values) == 3 and np.isfinite(values).all() and not self.jitter.settle(*values):
             self.plan(self.jitter.points(self.box, self.x, self.rng))
         else:
-            # The jitter is kept as a share of the value, since rounding shrinks with the value.
             self._measure()
 
     def _measure(self) -> None:
@@ -119,9 +118,8 @@ class QuasiNewton(Rounds):
     def _aim(self, gradient: Vector, budget: Budget) -> None:
         self.direction = _direction(gradient, self.pairs, self.diagonal, Room.at(self.box, self.x))
         promise = -float(gradient @ self.direction)
-        small = negligible(_SETTLED * float(np.median(self.diagonal)), self.value, budget.stop)
-        if not promise > 0 or max(promise, *self.gains, 0) <= small:
-            self.end(settled=not self.box.integer.any() and bool(self.gains))
+        if not promise > 0 or max(promise, *self.gains, 0) <= self._small(budget):
+            self._finish(is_flat=bool(self.gains))
             return
         self.phase, self.line, self.tries = "line", {}, 0
         self._try(1.0, budget)
@@ -140,8 +138,7 @@ class QuasiNewton(Rounds):
         }
         slope = float(gradient @ self.direction)
         length = _next_length(self.line, before, slope)
-        is_worth = length is not None and -slope * length > ROUNDING * abs(before)
-        if length is not None and is_worth and self.tries < _MOST_TRIES:
+        if -slope * length > ROUNDING * abs(before) and self.tries < _MOST_TRIES:
             self._try(length, budget)
         elif self.value < before:
             self.gains.append(before - self.value)
@@ -150,10 +147,14 @@ class QuasiNewton(Rounds):
             self.pairs.clear()
             self._aim(gradient, budget)
         else:
-            is_smooth = -slope < 1e3 * negligible(
-                _SETTLED * np.median(self.diagonal), before, budget.stop
-            )
-            self.end(settled=is_smooth and not self.box.integer.any())
+            self._finish(is_flat=-slope < 1e3 * self._small(budget))
+
+    def _small(self, budget: Budget) -> float:
+        return negligible(_SETTLED * float(np.median(self.diagonal)), self.value, budget.stop)
+
+    def _finish(self, *, is_flat: bool) -> None:
+        """Whole parameters and coarse outputs hide slopes, so there another search must look too."""
+        self.end(settled=is_flat and not (self.box.integer.any() or self.jitter.is_coarse))
 
     def accuracy(self) -> float | None:
         return sum(self.gains) if len(self.gains) == self.gains.maxlen else None
@@ -169,18 +170,18 @@ def _tamed(curvatures: Vector) -> Vector:
     )
 
 
-def _next_length(line: dict[float, float], before: float, slope: float) -> float | None:
-    """Where a parabola puts the line's lowest point; None if a run is close enough to it."""
+def _next_length(line: dict[float, float], before: float, slope: float) -> float:
+    """Where a parabola puts the line's lowest point; 0 if a run is close enough to it."""
     best = min(line, key=lambda length: (line[length], length))
     if line[best] >= before:
         best = min(line)
-    share = (line[best] - before) / (best * slope)
+    share = float(np.divide(line[best] - before, best * slope))
     factor = 1 / (2 * (1 - share)) if share < 0.9 else 5.0
     if line[best] >= before:
         return best * max(factor, 0.1)
     if factor > _CLOSE_ENOUGH and best == max(line):
         return best * factor
-    return best * factor if factor < 1 / _CLOSE_ENOUGH and len(line) == 1 else None
+    return best * factor if factor < 1 / _CLOSE_ENOUGH and len(line) == 1 else 0.0
 
 
 def _direction(
@@ -202,16 +203,6 @@ def _direction(
         weights.append(s @ slope / product)
         slope = slope - weights[-1] * y
     move = scaled(slope)
-    if kept:
-        move *= _scale([(product, y @ scaled(y)) for _, y, product in kept])
     for s, y, product in kept:
         move += s * (weights.pop() - y @ move / product)
     return -move
-
-
-T = dict(sc=0)
-
-
-def _scale(products: list[tuple[float, float]]) -> float:
-    ratios = [along / across for along, across in products if across > 0] or [1.0]
-    return [ratios[-1], max(ratios), max(ratios[-10:]), 1.0][T["sc"]]

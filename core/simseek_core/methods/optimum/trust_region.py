@@ -18,20 +18,13 @@ from simseek_core.methods.optimum.whole_moves import whole_moves
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
-T = dict(
-    R=2.0,
-    shr=0.7,
-    geo=0.3,
-    gl=0.5,
-    share=0.33,
-    ahead=1.0,
-    pl=0.5,
-    sharp=50.0,
-    near=0.1,
-    pw=0.5,
-    rnd=1,
-    m0=1.0,
-)
+_FIRST_RADIUS, _SHRINK = 2.0, 0.7
+_BLIND = 0.3  # of the radius: with more doubt than this, a failed step is blamed on the points
+_EXPLORING, _SCATTERING = 0.5, 0.2  # of the radius: how far such points lie from their centre
+_STEPPING = 0.5  # the share of the slots that steps may take
+_SAME_STEP = 0.05  # of its length: a step this near to one that is out adds nothing
+_METRIC_RATE = 0.4  # for as many results as parameters; less when they ran at once and overlap
+_SHARPER = 300.0  # growth in curvature that a smooth goal hardly ever shows
 _GOOD, _POOR = 0.7, 0.1  # actual gain over predicted
 _RADII = (1.0, 0.5, 2.0, 0.25, 4.0)  # shares of the radius, for several steps on one model
 _SETTLED = 1e-13  # of the rise over one first step
@@ -57,7 +50,7 @@ class TrustRegion(LocalSearch):
 
     model: Interpolation = field(init=False)
     stencil: Stencil | None = field(default_factory=Stencil)
-    radius: float = 0.0
+    radius: float = _FIRST_RADIUS
     steps: list[Step] = field(default_factory=list)
     """Those that are out."""
     heading: Vector | None = None
@@ -84,7 +77,6 @@ class TrustRegion(LocalSearch):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.model = Interpolation.begin(Metric.round(self.box))
-        self.radius = T["R"]
         self.recent = deque(maxlen=2 * self.model.metric.size + 4)
 
     def propose(self, count: int, budget: Budget) -> list[Trial]:
@@ -127,13 +119,14 @@ class TrustRegion(LocalSearch):
             if not self.out:
                 self.end(settled=False)
             return
-        self.model.reshape(self.unfitted)
+        news = min(self.unfitted / self.model.metric.size, 1) / budget.width**0.3
+        self.model.reshape(_METRIC_RATE * news)
         self.unfitted = self.tried = 0
         self._review(budget)
 
     def _step(self, budget: Budget) -> Trial | None:
-        model, most = self.model.quadratic, max(1, round(T["share"] * budget.width))
-        is_blind = self.has_failed and self.model.doubts[0] > T["geo"] * self.radius
+        model, most = self.model.quadratic, max(1, round(_STEPPING * budget.width))
+        is_blind = self.has_failed and self.model.doubts[0] > _BLIND * self.radius
         if self.unfitted or (is_blind and budget.width == 1):
             return None
         while len(self.steps) < most and self.tried < len(_RADII):
@@ -145,7 +138,7 @@ class TrustRegion(LocalSearch):
             if not promise > 0 or length < 1e-3 * self.radius or self.model.has(point):
                 self.tried, self.has_failed = len(_RADII), True
                 self.radius *= 0.3 ** (1 / most)
-            elif all(model.length(point - step.x) > T["near"] * length for step in self.steps):
+            elif all(model.length(point - step.x) > _SAME_STEP * length for step in self.steps):
                 self.steps.append(Step(point, self.value, promise, length))
                 return Trial(point, self.steps[-1])
             elif length < 0.9 * self.radius * _RADII[self.tried - 1]:
@@ -161,7 +154,7 @@ class TrustRegion(LocalSearch):
             return self._scattered()
         for direction in self.model.blind:
             move = (
-                T["gl"]
+                _EXPLORING
                 * self.radius
                 * direction
                 * (-1 if self.model.gradient @ direction > 0 else 1)
@@ -175,10 +168,10 @@ class TrustRegion(LocalSearch):
     def _scattered(self) -> Trial | None:
         metric, centre, length = self.model.metric, self.x, self.radius
         if self.heading is not None:
-            centre = self.x + T["ahead"] * self.rng.random() ** T["rnd"] * (self.heading - self.x)
+            centre = self.x + 1.3 * self.rng.random() * (self.heading - self.x)
             length = min(length, max(2 * metric.length(self.heading - self.x), 0.1 * length))
         direction = self.rng.standard_normal(metric.size)
-        move = metric.frame @ direction * (T["pl"] * length / np.linalg.norm(direction))
+        move = metric.frame @ direction * (_SCATTERING * length / np.linalg.norm(direction))
         point = self.box.snap(centre + move)
         return None if np.array_equal(point, self.x) or self.model.has(point) else Trial(point)
 
@@ -224,7 +217,7 @@ class TrustRegion(LocalSearch):
             return False
         curvature = float(np.abs(self.model.hessian).max())
         self.scales.append((self.radius, curvature))
-        return 0 < T["sharp"] * min(earlier for _, earlier in self.scales) < curvature
+        return 0 < _SHARPER * min(earlier for _, earlier in self.scales) < curvature
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
         self.out -= 1
@@ -235,7 +228,7 @@ class TrustRegion(LocalSearch):
         elif self.stencil and trial.note and trial.note[0] < len(self.stencil.arms):
             self.stencil.record(trial.note, outcome.value)
         elif not math.isfinite(outcome.value):
-            self.radius *= T["shr"] ** (1 / (self.out + 1))
+            self.radius *= _SHRINK ** (1 / (self.out + 1))
         self.absorb(trial.x, outcome)
         self.recent.append(self.value)
 
@@ -250,14 +243,14 @@ class TrustRegion(LocalSearch):
             self.ties += bool(np.abs(x - self.x).max() > _TERRACE)
 
     def _judge(self, step: Step, value: float) -> None:
-        share = 1 / len(self.steps) ** T["pw"]
+        share = 1 / len(self.steps) ** 0.5
         self.steps.remove(step)
         ratio = (step.base - value) / step.promise
         self.has_failed = ratio < _POOR
         if self.has_failed:
-            wanted = T["shr"] * min(self.radius, max(step.length, self.radius / 2))
+            wanted = _SHRINK * min(self.radius, max(step.length, self.radius / 2))
         else:
-            wanted = max(T["shr"] * self.radius, step.length * (2 if ratio > _GOOD else 1))
+            wanted = max(_SHRINK * self.radius, step.length * (2 if ratio > _GOOD else 1))
         if wanted < self.radius:
             wanted = self.radius * (wanted / self.radius) ** share
         self.radius = min(wanted, _LARGEST_RADIUS)
