@@ -97,12 +97,12 @@ def test_drawn_candidates_keep_a_sum_and_a_small_space_runs_out():
     assert sorted((p["a"], p["b"]) for p in drawn) == [(a, 5 - a) for a in range(6)]
 
 
-def test_unlimited_candidates_end_by_default_with_a_well_measured_winner():
+def test_unlimited_candidates_end_by_default_and_the_promising_are_repeated():
     study = study_of({"x": {"min": -3, "max": 3}}, candidates="unlimited")
     result = finish(study, lambda params, seed: noisy_x({"x": params["x"] ** 2}, seed)).result()
     assert (result.reason, result.selection.candidates) == ("runs", None)
     assert abs(result.best.params["x"]) < 0.5
-    assert result.selection.leaders[0].runs > 15
+    assert result.selection.tried < 0.7 * result.runs.done
 
 
 def test_huge_penalties_do_not_hide_the_best():

@@ -156,6 +156,12 @@ def test_identical_candidates_tie_within_the_tolerance(method):
     assert result.best.probability_best > 0.9
 
 
+@pytest.mark.parametrize("pair", [(1.5, math.nextafter(1.5, 2)), (0, 1e-200)])
+def test_outputs_that_differ_only_by_rounding_do_no_harm(method, pair):
+    result = finish(listed(30, method, stop={"runs": 150}), lambda p, seed: pair[seed % 2]).result()
+    assert result.best.value == pytest.approx(pair[0])
+
+
 def test_a_rare_success_is_waited_for(method):
     def simulate(params, seed):
         return bool(params["x"] == 2 and np.random.default_rng(seed).random() < 0.03)

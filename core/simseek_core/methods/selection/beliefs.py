@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import betaln
 
-from simseek_core.methods.selection.noise import Noise
+from simseek_core.methods.selection.noise import LEAST_VARIANCE, Noise
 from simseek_core.methods.selection.posterior import Betas, Numbers, Posteriors, Students, combine
 from simseek_core.methods.selection.tally import Sample, Tally
 from simseek_core.saved import Saved
@@ -24,6 +24,7 @@ _DAMPING = 1 / 3  # whole steps overshoot, since the runs were chosen by their r
 # Six times the width of the best quarter lies well beyond the worst of 20 normal means.
 _FENCE_WIDTHS, _FENCE_CANDIDATES = 6, 20
 _PRIOR_RUNS = np.geomspace(1, 1000, 25)
+_LEAST_WIDTH = 1e-8
 _LEAST_PSEUDO_RUNS = 0.5  # Jeffreys' prior: an outcome that was never seen may still happen
 
 
@@ -196,6 +197,13 @@ class YesOrNo(Belief):
         return replace(self, prior_highs=highs, prior_lows=lows)
 
 
+def _are_two_outcomes(levels: list[float]) -> bool:
+    """Values that differ by little more than rounding leave no room for a chance between them."""
+    width = levels[-1] - levels[0]
+    is_wide = width > _LEAST_WIDTH * abs(levels[0]) and width * width > LEAST_VARIANCE
+    return len(levels) == 2 and is_wide
+
+
 def fit_belief(tally: Tally, has_untried: bool) -> Belief | None:
     """None while the runs show no noise."""
     sample = tally.among(tally.contenders())
@@ -204,6 +212,8 @@ def fit_belief(tally: Tally, has_untried: bool) -> Belief | None:
         return None
     # Were the spread estimated as 0, all would be shrunk to one mean and never be told apart.
     floor = count / sample.size.sum() * (2 / math.sqrt(count) if has_untried else 1)
-    if len(tally.levels) == 2 and (varies or (sample.average == tally.levels[0]).sum() > 1):
+    if _are_two_outcomes(tally.levels) and (
+        varies or (sample.average == tally.levels[0]).sum() > 1
+    ):
         return YesOrNo.fit(sample, floor, *tally.levels)
     return Measurements.fit(sample, floor * (1 if has_untried else _OPEN_MIND)) if varies else None

@@ -76,7 +76,7 @@ def _typical(squares: Vector, freedom: Vector) -> float:
     variance = math.exp(np.log(squares[varied] / freedom[varied]).sum() / varied.sum())
     for _ in range(3):
         weights = (_USUAL_STRENGTH + freedom) / (_USUAL_STRENGTH + squares / variance)
-        variance = weights @ squares / (weights @ freedom)
+        variance = float(weights @ squares / (weights @ freedom))
     return variance
 
 

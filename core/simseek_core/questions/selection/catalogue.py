@@ -11,7 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from simseek_core import limits
+from simseek_core.box import Mask
 from simseek_core.errors import StudyError, suggest
+from simseek_core.methods.selection.posterior import Rows
 from simseek_core.outputs import Params, Value
 from simseek_core.series import Vector
 from simseek_core.study import Constraint, Parameter, Study
@@ -28,19 +30,19 @@ def key_of(params: Mapping[str, Value], names: Iterable[str]) -> str:
     return ",".join([spelling(params[name]) for name in names])
 
 
-def keeps_sums(study: Study, values: Mapping[str, Value | Vector]) -> Vector:
+def keeps_sums(study: Study, values: Mapping[str, Value | Vector]) -> Mask:
     """Whether values, or columns of values, meet every constraint on a sum."""
     kept = np.array(True)
     for rule in study.constraints:
         if rule.sum:
             terms = [np.asarray(values[name], dtype=float) for name in rule.sum]
             kept = kept & _within(
-                rule, sum(terms, np.zeros(())), sum(map(abs, terms), np.zeros(()))
+                rule, sum(terms, np.zeros(())), sum((np.abs(term) for term in terms), np.zeros(()))
             )
     return kept
 
 
-def _within(rule: Constraint, total: Vector, size: Vector) -> Vector:
+def _within(rule: Constraint, total: Vector, size: Vector) -> Mask:
     low = next((x for x in (rule.equals, rule.at_least) if x is not None), -math.inf)
     high = next((x for x in (rule.equals, rule.at_most) if x is not None), math.inf)
     slack = _SUM_ROUNDING * size
@@ -181,7 +183,7 @@ class Combinations(Catalogue):
         self.size = total if self._kept is None else len(self._kept)
         self._note_broken_sums(total)
 
-    def _meeting_sums(self) -> Vector:
+    def _meeting_sums(self) -> Rows:
         columns: dict[str, Value | Vector] = {}
         for name in _summed(self._study):
             if name in self._study.fixed:
