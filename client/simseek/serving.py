@@ -38,7 +38,6 @@ def serve(
         stack.enter_context(one_blas_thread())
         if simulators:
             stack.enter_context(local_pool(service, simulators, slots))
-        service.start(broker_url)
         config = uvicorn.Config(
             app := create_app(service, token),
             log_config=None,
@@ -48,6 +47,8 @@ def serve(
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
         )
+        config.load()
+        service.start(broker_url)  # last, since leases run from now
         _greet(service, address[0], listener.getsockname()[1], token, bool(settings.token))
         sys.setswitchinterval(0.001)  # a request retakes the GIL often, from a busy method too
         gc.freeze()  # full collections then skip the libraries, and stall no request

@@ -14,6 +14,7 @@ from simseek_api.store.studies import AnyRow
 log = logging.getLogger(__name__)
 
 _LEFT_ALONE_SECONDS = 0.5  # a study stepped more lately is being looked after, perhaps elsewhere
+_RECONNECT_SECONDS = 5.0  # for workers to find a server again, on top of their lease
 
 
 class Sweep:
@@ -48,7 +49,7 @@ class Sweep:
             # Workers could not be heard while this server or the database was away. Unlike the
             # monotonic clock, this one also shows that a laptop has slept.
             if abs(time.time() - self._last_round) > self.seconds + self._lease_seconds / 3:
-                leases.extend_all(connection, self._lease_seconds)
+                leases.extend_all(connection, self._lease_seconds + _RECONNECT_SECONDS)
                 offers.forget_old(connection)
             lapsed = leases.lapsed(connection)
             leases.release(connection, [endings.lost(row) for row in lapsed])
