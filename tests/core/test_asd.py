@@ -134,7 +134,9 @@ def test_all_extensions_together_converge_and_survive_saving():
     method = asd(starts=2, acceptance=0.5, step_growth=0.1, parameters_per_move=2, pattern=True) | {
         "priors": {"x1": 3}
     }
-    assert answer(minimise(method, sphere, FREE, width)) == approx([1.3] * 3, abs=1e-4)
+    assert answer(minimise(method, sphere, FREE, width, stop={"target": 1e-8})) == approx(
+        [1.3] * 3, abs=1e-4
+    )
 
     def runs(between):
         study = {"seed": 1, "method": method, "goal": {"kind": "minimize"}, "stop": {"runs": 30}}

@@ -225,7 +225,7 @@ class Spsa(Minimizer):
         is_lost = all(pair.lowest >= self.gain.start_value for pair in batch)
         is_near = self.failures_in_row % _FAILURES_BEFORE_NARROWING == 0
         if is_lost and not np.array_equal(self.x, self.safe):
-            self.gain.share *= self.options.reduction  # the step went deep into a bad region
+            self.gain.caution *= self.options.reduction  # the step went deep into a bad region
         if is_near:
             self.fineness /= 2
         if is_lost or is_near:

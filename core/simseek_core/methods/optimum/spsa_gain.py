@@ -18,6 +18,7 @@ _STABILITY_SHARE = 0.1  # A, as a share of the iterations
 _STALLED_RESETS = 3  # in a row: going back did not help, so the probes are wide, not the step long
 _RANGE_WITHOUT_BOUNDS = 10.0  # first steps
 _PENALTY = 100.0  # a rise this many times any other change so far marks a forbidden region
+_RECOVERY = 1.2  # a step: about four good ones undo a halving
 _STEEPEST = 1e100  # times the first slope
 
 Size = Annotated[Positive, Field(ge=1e-12, le=1e12)]
@@ -48,6 +49,8 @@ class Gain(Saved):
     first_move: float
     first_slope: float = 0.0
     share: float = 1.0
+    caution: float = 1.0
+    """What forbidden regions have left of a. It recovers, since they may be left behind."""
     start_value: float = math.inf
     first_mean: float | None = None
     """The highest mean of a pair in the first batch."""
@@ -101,7 +104,9 @@ class Gain(Saved):
         decay = ((stability + 1) / (stability + k + 1)) ** _ALPHA
         with np.errstate(over="ignore"):
             slope = np.clip(gradient / self.first_slope, -_STEEPEST, _STEEPEST)
-        return np.asarray(-self.share * self.first_move * decay * slope)
+        length = self.share * self.caution * self.first_move * decay
+        self.caution = min(self.caution * _RECOVERY, 1.0)
+        return np.asarray(-length * slope)
 
     def _stable_slope(self, batch: list[Pair]) -> float:
         """The `first_slope` below which a batch's step would overshoot.
