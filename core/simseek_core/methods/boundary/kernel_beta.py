@@ -150,7 +150,8 @@ class KernelBeta(Surface):
             squared_distances(piece, self._points).argmin(axis=1)
             for piece in pieces(points, len(self._points))
         ]
-        return self.sparseness[np.concatenate(nearest)]
+        sparseness: Vector = self.sparseness[np.concatenate(nearest)]
+        return sparseness
 
 
 def _bell(squares: Vector, widths: Vector | float) -> Vector:
