@@ -20,12 +20,12 @@ _DEFAULT_POINTS, _DEFAULT_PER_PARAMETER = 400, 100
 _MOST_RESIDUALS = 2000  # a longer fit is modelled by its loss alone
 _MOST_PAIRS_IN_BLOCK = 4
 # Probes lengthen until the quadratic misses them by a share of their noise, or of the slope
-# that they show. The rates are for a whole set of directions.
-_MISFIT_PER_NOISE, _MISFIT_PER_SIGNAL = 0.4, 0.1
-_FIT_MISFIT_PER_NOISE = 0.15  # many residuals show a misfit sooner, and all are biased by it
+# that they show.
+_MISFIT_BORNE = (0.4, 0.1)
+_FIT_MISFIT_BORNE = (0.1, 0.04)  # many residuals show a misfit sooner, and all are biased by it
 _MISFIT_DEGREE = 2.5  # beside the noise, misfit grows with about this power of the length
 _UNEXPLAINED = 1.3  # a surface's noise may be this many times what repeats show
-_GROWTH, _SHRINKAGE, _RESHAPING = 1.6, 0.5, 0.2
+_GROWTH, _SHRINKAGE, _RESHAPING = 1.6, 0.5, 0.2  # for each whole set of directions
 # Repeats grow so that the rows in use hold most of the runs, while the gains are within noise.
 _REPEAT_GROWTH, _REAL_GAIN = 1.2, 5.0
 _FINEST = 1e-7  # first steps
@@ -195,10 +195,11 @@ class Regression(Minimizer):
         return min(max(growth, _SHRINKAGE), self.rows.growth_allowed(_GROWTH))
 
     def _growth_for(self, surface: Surface) -> float:
-        signal, share = math.sqrt(np.mean(surface.slopes**2)), _MISFIT_PER_NOISE
+        signal, (per_noise, per_signal) = math.sqrt(np.mean(surface.slopes**2)), _MISFIT_BORNE
         if len(level := surface.level) > 1:
-            signal, share = min(signal, math.sqrt(np.mean(level**2))), _FIT_MISFIT_PER_NOISE
-        borne = max(share * surface.steady_noise(self.repeats), _MISFIT_PER_SIGNAL * signal)
+            signal = min(signal, math.sqrt(np.mean(level**2)))
+            per_noise, per_signal = _FIT_MISFIT_BORNE
+        borne = max(per_noise * surface.steady_noise(self.repeats), per_signal * signal)
         return float((borne / surface.misfit(self.repeats)) ** (1 / _MISFIT_DEGREE))
 
     def _shape(self, outlook: Outlook, pace: float) -> Vector:

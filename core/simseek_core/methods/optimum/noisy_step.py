@@ -86,8 +86,8 @@ class Outlook:
         points, z = points[near], z[near]
         changes, errors = self.changes(z)
         if self.limits:
-            broken = sum(np.maximum(limit.excess(z), 0) for limit in self.limits)
-            changes = changes + _DETERRENCE * self._scale * (broken - broken[0])  # type: ignore[index]
+            broken = np.maximum([limit.excess(z) for limit in self.limits], 0).sum(axis=0)
+            changes = changes + _DETERRENCE * self._scale * (broken - broken[0])
         chosen = int(np.argmin(changes + _CAUTION * errors))
         return points[chosen], -float(changes[chosen]), float((2 * errors - changes).max())
 

@@ -79,7 +79,7 @@ class Surface:
     @property
     def deviations(self) -> Vector:
         """The size of each term, in the responses' units: what the next fit starts from."""
-        return np.sqrt(self._shares) * self._scale
+        return np.asarray(np.sqrt(self._shares) * self._scale)
 
     def _solve(self, terms: Vector, scaled: Vector) -> None:
         covariance = np.tensordot(self._shares, terms, 1) + _LEVEL

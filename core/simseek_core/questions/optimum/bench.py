@@ -53,7 +53,7 @@ class Seeds(Saved):
         return seeds
 
     def paired(self, pairing: int | None, count: int) -> list[int]:
-        seeds = self.shared[pairing] = self.shared.pop(pairing, None) or self.fresh(count)
+        seeds = self.shared[pairing] = self.shared.pop(pairing, []) or self.fresh(count)
         if len(self.shared) > _PAIRINGS_KEPT:
             del self.shared[next(iter(self.shared))]
         return list(seeds)

@@ -72,16 +72,17 @@ class Epochs(Saved):
         """The start of the next epoch; None if the limits seem out of reach."""
         assert self.lowest
         x, score, _ = self.lowest
-        assert score.excess is not None
-        self.first_excess = self.first_excess or float(score.excess.max())
-        if self.penalty.is_spent or self.number >= _MOST_EPOCHS or self._is_yes_or_no(score.excess):
+        excess = score.excess
+        assert excess is not None
+        self.first_excess = self.first_excess or float(excess.max())
+        if self.penalty.is_spent or self.number >= _MOST_EPOCHS or self._is_yes_or_no(excess):
             self.penalty.raise_wall()
             self.zoom = 1.0
             if feasible is None:
                 return None
             x, score = feasible
         else:
-            self.penalty.update(score.excess, self._around(x, score))
+            self.penalty.update(excess, self._around(x, score))
         self.lowest = None
         for point in [(x, score), *([] if noisy else self.history.points)]:
             self._compare(*point)

@@ -95,7 +95,9 @@ def _first_weights(excess: Vector, points: list[tuple[Vector, Score]]) -> Vector
 def _differences(points: list[tuple[Vector, Score]]) -> tuple[Vector, Vector]:
     """From the first point to each other one: the move, and the changes of value and excess."""
     places = np.array([x for x, _ in points])
-    numbers = np.array([np.append(score.value, score.excess) for _, score in points])  # type: ignore[arg-type]
+    numbers = np.column_stack(
+        [[s.value for _, s in points], np.array([s.excess for _, s in points])]
+    )
     offsets = places - places[0]
     apart = offsets.any(axis=1)
     return offsets[apart], (numbers - numbers[0])[apart]
