@@ -11,7 +11,7 @@ from pydantic import Field
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum import starting_points, tacks
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
-from simseek_core.methods.optimum.differences import is_nearby, reach
+from simseek_core.methods.optimum.differences import is_nearby
 from simseek_core.methods.optimum.optima import Optima, Optimum
 from simseek_core.methods.optimum.patience import Patience
 from simseek_core.methods.optimum.start import Start
@@ -22,6 +22,8 @@ from simseek_core.study.section import Count
 _USUAL_RUNS = 30  # for each parameter, plus one: what a start is expected to take
 _STARTS_FOR_TARGET = 20  # in a row with no better optimum, before a target counts as out of reach
 _MOST_AT_ONCE = 200
+_POLISHING_TURN = 4  # a start that only polishes gets one run in so many
+_QUIET = 5  # results for each parameter without a notable gain, which a trailing start is allowed
 _MOST_ABSORBED = 600
 # A start is stopped once it is sure of its optimum to this share of the gap to the best one.
 _TRAILING, _TRAILING_ROUGH = 1e-5, 1e-2
@@ -44,8 +46,9 @@ class Auto(Minimizer):
     Options: ClassVar[type[Section]] = AutoOptions
     citation: ClassVar[str] = (
         "After Powell MJD (2006), The NEWUOA software for unconstrained optimization without "
-        "derivatives; Moré JJ (1978), The Levenberg-Marquardt algorithm; Nocedal J (1980), Updating "
-        "quasi-Newton matrices with limited storage; Hansen N (2016), The CMA evolution strategy."
+        "derivatives; Moré JJ (1978), The Levenberg-Marquardt algorithm; Nocedal J (1980), "
+        "Updating quasi-Newton matrices with limited storage; Hansen N (2016), "
+        "The CMA evolution strategy."
     )
 
     plan: list[str] = field(default_factory=list)
@@ -76,24 +79,30 @@ class Auto(Minimizer):
             return []
         # Wild outputs may overflow, and every step is checked against a run anyway.
         with np.errstate(all="ignore"):
-            trials = self._from_starts(count, budget)
-            while len(trials) < count and self.found.doubts:
-                between, *doubt = self.found.doubts.popleft()
-                trials.append(Trial(between, tuple(doubt)))
-            while len(trials) < count and self._wants_start(budget, len(trials)):
-                trials += self._add_start(budget).propose(
-                    self._spare(count - len(trials), budget), budget
-                )
-        return trials
+            return self._share_out(count, budget)
 
-    def _from_starts(self, count: int, budget: Budget) -> list[Trial]:
+    def _share_out(self, count: int, budget: Budget) -> list[Trial]:
+        """Slots go to the starts at work, then to new starts, then to those that only polish."""
+        polishing = [start for start in self.starts if start.is_polishing]
+        is_their_turn = self.iterations % _POLISHING_TURN == 0
+        trials = self._ask(polishing, 1, budget) if is_their_turn else []
+        trials += self._ask(self._working[:1], count - len(trials), budget)
+        for start in sorted(self._working[1:], key=lambda start: start.value):
+            trials += self._ask([start], self._spare(count - len(trials), budget), budget)
+        while len(trials) < count and self.found.doubts:
+            between, *doubt = self.found.doubts.popleft()
+            trials.append(Trial(between, tuple(doubt)))
+        while len(trials) < count and self._wants_start(budget, len(trials)):
+            start = self._add_start(budget)
+            trials += self._ask([start], self._spare(count - len(trials), budget), budget)
+        trials += self._ask(self.starts, self._spare(count - len(trials), budget), budget)
+        is_stranded = not trials and not self.starts and self._wants_start(budget, 0)
+        return self._share_out(count, budget) if is_stranded else trials
+
+    def _ask(self, starts: list[Start], count: int, budget: Budget) -> list[Trial]:
         trials: list[Trial] = []
-        leader = self._leader
-        for start in sorted(self.starts, key=lambda start: (start is not leader, start.value)):
-            if free := count - len(trials):
-                trials += start.propose(
-                    free if start is leader else self._spare(free, budget), budget
-                )
+        for start in list(starts):
+            trials += start.propose(count - len(trials), budget)
             if start.turn and start.tack.name not in [*self.changes, self.plan[0]]:
                 self.changes.append(start.tack.name)
             if start.is_done:
@@ -101,30 +110,28 @@ class Auto(Minimizer):
         return trials
 
     @property
-    def _leader(self) -> Start | None:
-        """The start whose slots are kept free: the oldest, so that one after another finishes."""
-        return self.starts[0] if self.starts else None
+    def _working(self) -> list[Start]:
+        return [start for start in self.starts if not start.is_polishing]
 
     def _spare(self, count: int, budget: Budget) -> int:
-        leader = self._leader
-        if leader is None or not leader.sent:
+        """The oldest start's slots are kept free for it, so that one after another finishes."""
+        if not (working := self._working) or not working[0].sent:
             return count
-        others = sum(start.out for start in self.starts) - leader.out
-        return min(count, budget.width - leader.slots(budget) - others)
+        others = sum(start.out for start in self.starts) - working[0].out
+        return min(count, budget.width - working[0].slots(budget) - others)
 
     def _wants_start(self, budget: Budget, planned: int) -> bool:
-        stop, wanted = budget.stop, self.options.starts
+        stop, working = budget.stop, len(self._working)
         if not self.begun:
             return True
-        if self.starts and (self._spare(1, budget) < 1 or len(self.starts) >= _MOST_AT_ONCE):
+        if working and (self._spare(1, budget) < 1 or working >= _MOST_AT_ONCE):
             return False
-        if self.starts and budget.left is not None:
-            # Starts that the budget cannot finish would only starve those at work.
-            usual = _USUAL_RUNS * (self.box.size + 1)
-            if budget.left - planned < usual * (len(self.starts) + 1):
-                return False
-        if wanted:
-            return self.begun < wanted
+        # Starts that the budget cannot finish would only starve those at work.
+        needed = _USUAL_RUNS * (self.box.size + 1) * (working + (1 if working else 0.3))
+        if self.starts and budget.left is not None and budget.left - planned < needed:
+            return False
+        if self.options.starts:
+            return bool(self.begun < self.options.starts)
         if stop.tolerance is not None or stop.relative_tolerance is not None:
             return False
         is_hopeful = self.begun - self.last_success < _STARTS_FOR_TARGET
@@ -159,7 +166,7 @@ class Auto(Minimizer):
         if self.begun % 4 == 2 and is_rugged and plan[0] == "trust-region":
             plan, boldness = ["smoothing", "trust-region", *plan[2:]], 2.0
         start = Start(self.setting, self.rng, plan, x)
-        start.begin(boldness * reach(box, x))
+        start.begin(boldness * starting_points.first_steps(box, x))
         return start
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
@@ -188,6 +195,10 @@ class Auto(Minimizer):
             self.starts.remove(start)
         elif accuracy is not None and accuracy < share * gap:
             self._retire(start)
+        elif gap > 0 and start.is_polishing:
+            self._retire(start)
+        elif not start.turn and start.quiet > _QUIET and (accuracy or math.inf) < gap / 3:
+            self.starts.remove(start)  # it crawls, and may not be at an optimum at all
 
     def _retire(self, start: Start) -> None:
         self.starts.remove(start)

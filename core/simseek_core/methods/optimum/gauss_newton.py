@@ -41,7 +41,7 @@ class Attempt(Saved):
 
 @dataclass(eq=False)
 class GaussNewton(Rounds):
-    """Its phases: measure the Jacobian, step, correct the step, and at last try whole neighbours."""
+    """Its phases: measure the Jacobian, step, correct the step, then try whole neighbours."""
 
     surveyor: Surveyor = field(default_factory=Surveyor)
     phase: str = "new"

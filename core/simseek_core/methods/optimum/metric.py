@@ -38,7 +38,7 @@ class Metric(Saved):
     def adapt(self, curvatures: Vector, axes: Vector, rate: float, limit: float) -> None:
         """Go a share `rate` of the way to where the curvatures are equal, keeping the volume.
 
-        A curvature counts as at most `limit` times above or below the median, since it may be wrong.
+        A curvature counts as at most `limit` times off the median, since it may be wrong.
         """
         typical = np.sort(np.abs(curvatures))[self.size // 2]
         if not typical > 0:

@@ -153,7 +153,7 @@ class QuasiNewton(Rounds):
         return negligible(_SETTLED * float(np.median(self.diagonal)), self.value, budget.stop)
 
     def _finish(self, *, is_flat: bool) -> None:
-        """Whole parameters and coarse outputs hide slopes, so there another search must look too."""
+        """Whole parameters and coarse outputs hide slopes, so another search must look too."""
         self.end(settled=is_flat and not (self.box.integer.any() or self.jitter.is_coarse))
 
     def accuracy(self) -> float | None:

@@ -14,6 +14,8 @@ from simseek_core.series import Vector
 _REWEIGHTINGS = 20  # of the absolute loss; each smooths its kinks less
 _LEAST_REACH = 0.1  # first steps: moves shrink with a value down to this, so zero can be crossed
 _HOLDING, _MOST_SIDESTEPS = 1e6, 6
+_NO_EFFECT = 3e-7  # of the strongest direction: a weaker one is the differences' error
+_DAMPING = 1e-13  # keeps rounding from sending a step along such a direction
 _UNFELT = 1e-4  # the weight of plain distance beside the change in the residuals
 
 
@@ -28,8 +30,8 @@ class Measurement(Saved):
 class ResidualModel(Saved):
     """The loss of errors + jacobian @ s, and perhaps s @ bend @ s as well.
 
-    The bend is what large residuals add to the curvature. It is learnt from how the Jacobian changes,
-    as in NL2SOL (Dennis, Gay and Welsch 1981); without it the last digits come slowly.
+    The bend is what large residuals add to the curvature. It is learnt from the Jacobian's
+    changes, as in NL2SOL (Dennis, Gay and Welsch 1981); without it the last digits come slowly.
     """
 
     x: Vector = field(default_factory=empty)
@@ -44,7 +46,7 @@ class ResidualModel(Saved):
     """A parameter that steps leave alone."""
 
     def take(self, measured: Measurement, loss: str) -> None:
-        self.x, self.errors, self.jacobian = measured.x, measured.errors, measured.jacobian
+        self.x, self.errors, self.jacobian = measured.x, measured.errors, _felt(measured.jacobian)
         self.is_absolute = loss == "absolute"
         if not self.bend.size:
             self.bend = np.zeros((len(self.x), len(self.x)))
@@ -66,6 +68,7 @@ class ResidualModel(Saved):
     def quadratic(self, box: Box, weights: Vector | float = 1.0) -> Quadratic:
         weighted = self.jacobian.T * weights
         hessian = weighted @ self.jacobian + (self.bend if self.uses_bend else 0.0)
+        hessian += np.diag(_DAMPING * (weighted * self.jacobian.T).sum(axis=1))
         metric = np.diag(1 / reach(box, self.x, _LEAST_REACH))
         if self.held is not None:
             metric[self.held, self.held] *= _HOLDING
@@ -125,3 +128,14 @@ class ResidualModel(Saved):
         missed, dual = wanted - self.bend @ step, turn / (turn @ step)
         half = np.outer(missed - missed @ step / 2 * dual, dual)
         self.bend = self.bend + half + half.T
+
+
+def _felt(jacobian: Vector) -> Vector:
+    """The Jacobian without the directions that have no effect, along which steps would wander."""
+    strengths = np.linalg.norm(jacobian, axis=0)
+    scaled = jacobian / np.where(strengths > 0, strengths, 1)
+    if not np.isfinite(strengths).all():
+        return np.zeros_like(jacobian)
+    squares, axes = np.linalg.eigh(scaled.T @ scaled)
+    lost = axes[:, squares < _NO_EFFECT**2 * squares[-1]]
+    return np.asarray(jacobian - (scaled @ lost) @ (lost.T * strengths))

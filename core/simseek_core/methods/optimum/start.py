@@ -19,6 +19,7 @@ _REVIEW = 10  # results for each parameter, plus two, between looks at a later t
 _STRIKES = 3  # reviews in a row at which it is not converging
 _CONVERGING = 0.5  # a review's gain, as a share of the last one's
 _SETTLED = 1e-11  # of the progress so far: a tack that gains less has gained nothing
+_NOTABLE = 1e-4  # of the progress so far
 _CLOSEST_ZOOM = 2.0**-24
 
 
@@ -66,6 +67,10 @@ class Start(Saved):
     is_done: bool = False
     sent: int = 0
     out: int = 0
+    notable: float = math.inf
+    """The value after the latest notable gain."""
+    notable_turn: int = 0
+    since_notable: float = 0.0
     measured: Measurement | None = None
     """A fit's Jacobian, kept from an earlier tack."""
 
@@ -103,12 +108,25 @@ class Start(Saved):
     def observe(self, tack: Tack, trial: Trial, outcome: Outcome) -> None:
         self.out, tack.out = self.out - 1, tack.out - 1
         # Many runs at once teach less than as many in a row.
-        tack.results += min(1, (self.setting.box.size + 2) / (tack.out + 1)) ** 0.5
+        worth = min(1, 2 / (tack.out + 1)) ** 0.4
+        tack.results, self.since_notable = tack.results + worth, self.since_notable + worth
         tack.search.observe(trial, outcome)
         if outcome.value < self.value:
             self.x, self.value = trial.x * tack.zoom, outcome.value
         if self.first_value is None and outcome.value < math.inf:
             self.first_value = outcome.value
+        if self.notable - self.value > _NOTABLE * ((self.first_value or 0) - self.value):
+            self.notable, self.notable_turn, self.since_notable = self.value, self.turn, 0
+
+    @property
+    def quiet(self) -> float:
+        """Results for each parameter since the latest notable gain."""
+        return self.since_notable / (self.setting.box.size + 2)
+
+    @property
+    def is_polishing(self) -> bool:
+        """A change of tack has brought only small gains, so another valley promises more."""
+        return self.turn > self.notable_turn and self.quiet > _REVIEW
 
     def _small(self, stop: Stop) -> float:
         return negligible(_SETTLED * ((self.first_value or 0) - self.value), self.value, stop)

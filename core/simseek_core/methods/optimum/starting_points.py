@@ -39,3 +39,13 @@ def mixed(box: Box, x: Vector, rng: np.random.Generator) -> Vector:
     redrawn = rng.random(box.size) < _REDRAWN
     redrawn[rng.integers(box.size)] = True
     return box.snap(np.where(redrawn, anywhere(box, rng), x))
+
+
+def first_steps(box: Box, x: Vector) -> Vector:
+    """For a start at `x`, in the study's first steps. A small item of a sum can grow quickly."""
+    lengths = reach(box, x)
+    if box.sums is None:
+        return lengths
+    members, sizes = box.sums.members, np.abs(box.values(x))
+    typical = (members * (members @ sizes / members.sum(axis=1))[:, None]).max(axis=0)
+    return np.where(box.log, lengths, np.maximum(lengths, typical / _AROUND / box.step))

@@ -21,7 +21,7 @@ _CURVED = 1.3  # misses from curvature shrink with the length squared, and jitte
 
 @dataclass(eq=False)
 class Surveyor(Saved):
-    """Plans the probes for a measurement, which may take several rounds, and reads their outputs."""
+    """Plans the probes for a measurement, in one round or several, and reads their outputs."""
 
     difference: float | None = None
     """In first steps; if None, it is chosen to suit the jitter."""
@@ -71,7 +71,7 @@ class Surveyor(Saved):
         return np.clip(best, _FINEST * lengths, widest)
 
     def refine(self) -> bool:
-        """Near the end, get the most out of a coarse simulator. False if that is done or needless."""
+        """Near the end, get the most out of a coarse simulator. False if there is no need."""
         if self.is_central or not self.jitter.is_coarse or self.difference:
             return False
         self.is_central, self.must_listen = True, not self.coarsenings
