@@ -56,7 +56,8 @@ class Tokens:
             **values, role=request.role, name=request.name, created=Now()
         )
         with self._database.writing() as connection:
-            row = connection.execute(adding.returning(tokens)).one()
+            connection.execute(adding)
+            row = connection.execute(select(tokens).where(tokens.c.id == values["id"])).one()
         return NewToken(**row._asdict(), token=secret)
 
     def visible(self, caller: Caller) -> list[TokenInfo]:

@@ -25,7 +25,7 @@ class Dispatch:
 
     def __init__(self, database: Database, roster: Roster, broker_url: str) -> None:
         self._database, self._roster = database, roster
-        self._app = Celery("simseek", set_as_current=False)
+        self._app = Celery("simseek", set_as_current=False, fixups=[])
         self._app.conf.update(
             broker_transport_options={
                 "max_retries": 0,  # the next round tries again

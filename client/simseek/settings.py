@@ -1,6 +1,8 @@
 """The SIMSEEK_* settings."""
 
+import re
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -29,13 +31,21 @@ class Environment(BaseSettings):
 
     def checked_broker_url(self) -> str:
         url = self.required("broker_url", "the address of Redis, such as redis://host:6379/0")
-        try:
-            from redis import ConnectionPool
-
-            ConnectionPool.from_url(url)  # parses it, and connects to nothing
-        except ValueError:
-            raise SimseekError("SIMSEEK_BROKER_URL must look like redis://host:6379/0.") from None
+        if not _is_redis_url(url):
+            raise SimseekError("SIMSEEK_BROKER_URL must look like redis://host:6379/0.")
+        if url.startswith("rediss:") and "ssl_cert_reqs=" not in url:
+            # Left to itself, kombu would accept any certificate.
+            return f"{url}{'&' if '?' in url else '?'}ssl_cert_reqs=required"
         return url
+
+
+def _is_redis_url(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        is_redis = parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0
+    except ValueError:
+        return False
+    return bool(is_redis and re.fullmatch(r"/?\d*", parts.path))
 
 
 def environment() -> Environment:

@@ -8,7 +8,9 @@ STUDIES = {name: EXAMPLES / name / "study.toml" for name in ("influenza", "outbr
 
 @pytest.fixture(scope="module")
 def two_workers(tmp_path_factory, postgres):
-    with Cluster(tmp_path_factory.mktemp("examples"), postgres) as cluster:
+    folder = tmp_path_factory.mktemp("examples")
+    with Cluster(folder, postgres) as cluster, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CELERY_BROKER_URL", "memory://")  # another project's, which must be ignored
         server = cluster.add_server()
         for process in [server, *(cluster.add_worker(*STUDIES.values()) for _ in range(2))]:
             process.ready()

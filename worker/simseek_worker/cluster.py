@@ -120,7 +120,7 @@ class ClusterWorker:
         # These warnings name Celery's own options, which this command's users cannot set.
         for category in (SecurityWarning, CPendingDeprecationWarning):
             warnings.filterwarnings("ignore", category=category)
-        app = Celery("simseek", broker=self._addresses.broker_url)
+        app = Celery("simseek", broker=self._addresses.broker_url, fixups=[])
         app.conf.update(_CELERY_SETTINGS)
 
         def ticket(simulator: str) -> None:

@@ -6,12 +6,10 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Double, bindparam, exists, func, select
 
 from simseek_api.store.database import Now
-from simseek_api.store.runs import in_batches
+from simseek_api.store.runs import LISTED, OF_STUDY, in_batches, listed
 from simseek_api.store.schema import runs, studies
 from simseek_api.store.studies import AnyRow, count_open, open_runs
 
-_OF_STUDY = runs.c.study == bindparam("study_key")
-_LISTED = runs.c.id.in_(bindparam("ids", expanding=True))
 _UNTIL = Now() + bindparam("lease_seconds", type_=Double)
 _HELD = select(
     *runs.c["study", "id", "state", "attempts", "lapses", "failures", "slot", "started", "worker"]
@@ -33,18 +31,18 @@ _NEEDIEST = (
 )
 _PENDING = (
     select(*runs.c["id", "attempts", "lapses", "params", "seed"])
-    .where(_OF_STUDY, ~runs.c.told, runs.c.state == "pending")
+    .where(OF_STUDY, ~runs.c.told, runs.c.state == "pending")
     .order_by(runs.c.id)
     .limit(bindparam("count"))
     .with_for_update(skip_locked=True)
 )
 _GRANT = (
     runs.update()
-    .where(_OF_STUDY, _LISTED)
+    .where(OF_STUDY, LISTED)
     .values(state="running", attempts=runs.c.attempts + 1, started=Now(), lease=_UNTIL)
 )
-_LOCK = _HELD.where(_OF_STUDY, _LISTED).order_by(runs.c.id).with_for_update()
-_ONE = runs.update().where(_OF_STUDY, runs.c.id == bindparam("run"))
+_LOCK = _HELD.where(OF_STUDY, LISTED).order_by(runs.c.id).with_for_update()
+_ONE = runs.update().where(OF_STUDY, runs.c.id == bindparam("run"))
 _RENEW = _ONE.values(state="running", lease=_UNTIL)
 
 
@@ -73,11 +71,7 @@ def grant(
 
 
 def lock(connection: Connection, key: int, ids: Sequence[int]) -> dict[int, AnyRow]:
-    return {
-        row.id: row
-        for batch in in_batches(sorted(ids))
-        for row in connection.execute(_LOCK, {"study_key": key, "ids": batch})
-    }
+    return {row.id: row for row in listed(connection, _LOCK, key, sorted(ids))}
 
 
 def renew(connection: Connection, key: int, run: int, seconds: float) -> None:

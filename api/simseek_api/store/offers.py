@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Double, bindparam, func, select
 
 from simseek_api.store.database import Now
 from simseek_api.store.schema import offers, studies
@@ -11,17 +11,23 @@ from simseek_api.store.studies import AnyRow
 
 _REMEMBERED_SECONDS = 24 * 3600
 
+_OWN = (offers.c.team == bindparam("own_team")) & (offers.c.worker == bindparam("own_worker"))
+_OWN_ON_LINE = select(offers.c.simulator).where(_OWN, offers.c.expires > Now())
+_DELETE_OWN = offers.delete().where(_OWN)
+_INSERT = offers.insert().values(seen=Now(), expires=Now() + bindparam("seconds", type_=Double))
+
 
 def replace(
     connection: Connection, team: str, worker: str, rows: list[dict[str, Any]], seconds: float
 ) -> bool:
     """Store a worker's offers for some seconds. True if they differ from those on line before."""
-    own = offers.delete().where(offers.c.team == team, offers.c.worker == worker)
-    before = connection.execute(own.returning(offers.c.simulator, offers.c.expires > Now())).all()
+    own = {"own_team": team, "own_worker": worker}
+    before = set(connection.scalars(_OWN_ON_LINE, own))
+    connection.execute(_DELETE_OWN, own)
     if rows:
-        adding = offers.insert().values(team=team, worker=worker, seen=Now())
-        connection.execute(adding.values(expires=Now() + seconds), rows)
-    return {name for name, on_line in before if on_line} != {row["simulator"] for row in rows}
+        shared = {"team": team, "worker": worker, "seconds": seconds}
+        connection.execute(_INSERT, [row | shared for row in rows])
+    return before != {row["simulator"] for row in rows}
 
 
 def on_line(connection: Connection) -> Sequence[AnyRow]:

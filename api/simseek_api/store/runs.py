@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, islice
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, select, union_all
+from sqlalchemy import Connection, Executable, bindparam, func, select, union_all
 
 from simseek_api.store.schema import runs
 from simseek_api.store.studies import AnyRow
 from simseek_core.result import RunRecord
 
-_IDS_A_STATEMENT = 5000  # well below either database's limit on parameters
+_IDS_A_STATEMENT = 900  # SQLite before 3.32 takes 999 parameters
 
-_OF_STUDY = runs.c.study == bindparam("study_key")
-_LISTED = runs.c.id.in_(bindparam("ids", expanding=True))
-_RESULT = select(runs.c.id, runs.c.state, runs.c.outputs, runs.c.error).where(_OF_STUDY)
+OF_STUDY = runs.c.study == bindparam("study_key")
+LISTED = runs.c.id.in_(bindparam("ids", expanding=True))
+_RESULT = select(runs.c.id, runs.c.state, runs.c.outputs, runs.c.error).where(OF_STUDY)
 _UNTOLD = union_all(*(_RESULT.where(~runs.c.told, runs.c.state == s) for s in ("done", "failed")))
-_MARK_TOLD = runs.update().where(_OF_STUDY, _LISTED).values(told=True)
+_MARK_TOLD = runs.update().where(OF_STUDY, LISTED).values(told=True)
 _INSERT = runs.insert()
 
 
@@ -26,6 +26,14 @@ def in_batches(ids: Sequence[int]) -> Iterator[list[int]]:
     rest = iter(ids)
     while batch := list(islice(rest, _IDS_A_STATEMENT)):
         yield batch
+
+
+def listed(
+    connection: Connection, query: Executable, key: int, ids: Sequence[int]
+) -> Iterator[AnyRow]:
+    """The rows of a query that takes `study_key` and `ids`, for any number of ids."""
+    for batch in in_batches(ids):
+        yield from connection.execute(query, {"study_key": key, "ids": batch})
 
 
 def insert(connection: Connection, rows: list[dict[str, Any]]) -> None:
@@ -39,12 +47,7 @@ def untold(connection: Connection, key: int) -> list[AnyRow]:
 
 
 def results(connection: Connection, key: int, ids: Sequence[int]) -> list[AnyRow]:
-    query = _RESULT.where(_LISTED).order_by(runs.c.id)
-    return [
-        row
-        for batch in in_batches(ids)
-        for row in connection.execute(query, {"study_key": key, "ids": batch})
-    ]
+    return list(listed(connection, _RESULT.where(LISTED).order_by(runs.c.id), key, ids))
 
 
 def mark_told(connection: Connection, key: int, ids: Sequence[int], step: int) -> None:
@@ -56,7 +59,7 @@ def cancel_open(connection: Connection, key: int) -> None:
     # Locked in the order in which reports lock them, so that the two cannot deadlock.
     unfinished = ~runs.c.told & runs.c.state.in_(("pending", "running"))
     query = select(runs.c.id).where(runs.c.study == key, unfinished).order_by(runs.c.id)
-    change = runs.update().where(_OF_STUDY, _LISTED).values(state="cancelled", lease=None)
+    change = runs.update().where(OF_STUDY, LISTED).values(state="cancelled", lease=None)
     for batch in in_batches(connection.scalars(query.with_for_update()).all()):
         connection.execute(change, {"study_key": key, "ids": batch})
 
@@ -73,8 +76,8 @@ def page(connection: Connection, key: int, after: int, limit: int) -> Sequence[A
 
 def how_many_fit(connection: Connection, key: int, ids: Sequence[int], characters: int) -> int:
     """How many of the first of these runs have outputs within so many characters; at least one."""
-    query = select(runs.c.id, func.length(runs.c.outputs)).where(_OF_STUDY, _LISTED)
-    sizes = {row[0]: row[1] for row in connection.execute(query, {"study_key": key, "ids": ids})}
+    query = select(runs.c.id, func.length(runs.c.outputs)).where(OF_STUDY, LISTED)
+    sizes = {row[0]: row[1] for row in listed(connection, query, key, ids)}
     return max(bisect(list(accumulate(sizes.get(run) or 0 for run in ids)), characters), 1)
 
 

@@ -41,8 +41,10 @@ _SET_RESULT = results.update().where(results.c.study == bindparam("study_key"))
 
 
 def insert(connection: Connection, row: dict[str, Any], spec: dict[str, Any], result: str) -> int:
-    adding = studies.insert().values(**row, created=Now(), due=0.0).returning(studies.c.key)
-    key: int = connection.execute(adding).scalar_one()
+    connection.execute(studies.insert().values(**row, created=Now(), due=0.0))
+    key: int = connection.execute(
+        select(studies.c.key).where(studies.c.id == row["id"])
+    ).scalar_one()
     connection.execute(specs.insert().values(**spec, study=key))
     connection.execute(results.insert().values(study=key, result=result))
     return key

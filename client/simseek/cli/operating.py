@@ -1,5 +1,6 @@
 """`serve` and `worker`."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ from simseek.cli.options import ShowOutput, StoreFile, Workers
 from simseek_core.errors import SimseekError
 
 if TYPE_CHECKING:
+    from simseek.settings import Environment
     from simseek_worker.offered import Offered
 
 _FILES_HELP = "Study files whose simulators to offer."
@@ -24,12 +26,9 @@ def serve(
 ) -> None:
     """Serve the API and the dashboard. SIMSEEK_DATABASE_URL and _BROKER_URL make it a cluster's."""
     from simseek import serving
-    from simseek.logs import start_logging
-    from simseek.settings import environment
     from simseek_worker.process import usable_cores
 
-    settings, simulators = environment(), _offered(studies or [])
-    start_logging(settings)
+    settings, simulators = _service_settings(), _offered(studies or [])
     with suppress(KeyboardInterrupt):  # the usual way for a server to end
         serving.serve(settings, (host, port), store, simulators, workers or usable_cores())
 
@@ -43,23 +42,31 @@ def worker(
     show_output: ShowOutput = False,
 ) -> None:
     """Make runs for a server. Needs SIMSEEK_BROKER_URL, SIMSEEK_URL and SIMSEEK_TOKEN."""
-    from simseek.logs import start_logging
-    from simseek.settings import environment
     from simseek_worker.cluster import Addresses, ClusterWorker
     from simseek_worker.process import usable_cores
 
-    settings, simulators = environment(), _offered(studies)
+    settings, simulators = _service_settings(), _offered(studies)
     addresses = Addresses(
         settings.checked_broker_url(),
         settings.required("url", "the server's address, such as http://host:8000"),
         settings.required("token", "a token with the role worker"),
     )
-    start_logging(settings)
     slots = slots or usable_cores()
     if not ClusterWorker(
         simulators, slots, addresses, idle_seconds=idle_exit, echo=show_output
     ).run():
         raise Exit(1)
+
+
+def _service_settings() -> "Environment":
+    from simseek.logs import start_logging
+    from simseek.settings import environment
+
+    # These are another project's, but Celery would prefer them to the broker that it is given.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    start_logging(settings := environment())
+    return settings
 
 
 def _offered(files: list[Path]) -> list["Offered"]:
