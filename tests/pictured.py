@@ -113,6 +113,15 @@ _STUDIES = {
 }
 STUDIES = {name: study | {"name": name, "seed": 1} for name, (study, _) in _STUDIES.items()}
 SIMULATORS = {name: simulate for name, (_, simulate) in _STUDIES.items()}
+_OPTIMUM = {"progress", "time", "paths", "parameters"}
+_BOUNDARY = {"probability", "uncertainty", "runs"}
+FIGURES = {
+    "simplex": _OPTIMUM | {"importance", "accuracy"},
+    "noisy": _OPTIMUM,
+    "budget": _OPTIMUM | {"budget"},
+    "fit": _OPTIMUM | {"fit", "residuals", "estimates"},
+    "selection": {"leaders", "chances", "effort"},
+} | dict.fromkeys(("curve", "map", "slices"), _BOUNDARY)
 
 
 def outcome(simulate, run_id, params, seed):

@@ -21,6 +21,8 @@ class Table(BaseModel):
     title: str
     header: list[str]
     rows: list[list[str]]
+    is_answer: bool = False
+    """It belongs beside the headline."""
 
 
 class Card(BaseModel):
@@ -83,11 +85,10 @@ def summarise(result: Result, study: Study | None = None, *, scientific: bool = 
     """With the study, it also words the question and tells fixed parameters from free ones."""
     fixed = study.fixed if study else {}
     errors = sentences.boundary_errors(result.boundary) if result.boundary else {}
-    among_candidates = result.selection is not None
     headline, *details = sentences.answer(result, fixed, scientific=scientific)
     return Summary(
         **dict(card(result)),
-        question=study and sentences.question(study.goal, among_candidates=among_candidates),
+        question=sentences.question(study) if study else None,
         headline=headline,
         details=" ".join(details),
         standing=sentences.standing(result),
@@ -157,6 +158,7 @@ class _Tables:
             title=f"{which} point" + (f" ({more:,} more are in the JSON)" if more else ""),
             header=["Parameter", "Value", *["Standard error"] * bool(errors)],
             rows=rows,
+            is_answer=True,
         )
 
     def _error(self, error: float | None) -> str:
@@ -176,12 +178,12 @@ class _Tables:
             rows.append(
                 [
                     str(leader.candidate),
-                    sentences.point(params, scientific=self.scientific),
                     self._number(leader.value, sentences.half_width(ends)),
                     sentences.span(ends, scientific=self.scientific),
                     f"{leader.runs:,}",
                     "" if chance is None else sentences.percent(chance),
+                    sentences.point(params, scientific=self.scientific),
                 ]
             )
-        header = ["Candidate", "Parameters", "Value", "95% interval", "Runs", "Chance best"]
-        return Table(title="Leaders", header=header, rows=rows)
+        header = ["Candidate", "Value", "95% interval", "Runs", "Chance best", "Parameters"]
+        return Table(title="Leaders", header=header, rows=rows, is_answer=True)

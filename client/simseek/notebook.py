@@ -39,7 +39,8 @@ class Figures(list[Any]):
     def _ipython_display_(self) -> None:
         display = import_module("IPython.display")
         for figure in self:
-            display.display(figure)
+            # A figure's own way of showing itself insists on nbformat, which a kernel may lack.
+            display.display(figure._repr_mimebundle_(), raw=True)
             display.display(display.Pretty(figure.layout.meta["caption"]))
 
 

@@ -124,8 +124,9 @@ def _cheapest(evidence: Evidence, *axes: Dial) -> list[Json]:
     if not (evidence.result.boundary and (cheapest := evidence.result.boundary.cheapest)):
         return []
     x, y, *_ = *(float(cheapest.params[dial.name]) for dial in axes), cheapest.probability
-    star = look.answer([x], [y], "Cheapest") | {"cliponaxis": False}
-    return [star | {"marker": star["marker"] | {"symbol": "diamond", "color": "white", "size": 11}}]
+    mark = look.answer([x], [y], "Cheapest")
+    mark["marker"] |= {"symbol": "diamond", "color": "white", "size": 11}
+    return [mark | {"cliponaxis": False}]
 
 
 def _maps(evidence: Evidence, through: Slice) -> list[Plot | None]:

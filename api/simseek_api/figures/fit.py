@@ -98,7 +98,7 @@ def _residuals(goal: Goal, compared: list[_Compared]) -> Plot:
             residuals = residuals * np.abs(residuals)  # the loss keeps their square roots
         kept = _extremes(residuals)
         trace = look.dots("Residual", at[kept], residuals[kept], BLUE) | {"showlegend": False}
-        zero = {"zeroline": True, "zerolinecolor": look.GREY, "rangemode": "tozero"}
+        zero: Json = {"zeroline": True, "zerolinecolor": look.GREY, "rangemode": "tozero"}
         parts.append(([trace], _along(goal), look.axis(column.name, **zero)))
     meaning = {"poisson": "Deviance residuals", "log-squares": "The log of data over fit"}
     scaled = ", in standard deviations where those are given" if goal.sigma else ""

@@ -52,7 +52,8 @@ def _changes(points: Vector, losses: Vector) -> Vector | None:
         return None
     upper = np.zeros((size, size))
     upper[pairs] = weights[size:]
-    return np.maximum(np.abs(weights[:size]) * scale, np.abs(np.diag(upper)) * scale**2)
+    slopes, bends = np.abs(weights[:size]) * scale, np.abs(np.diag(upper)) * scale**2
+    return np.asarray(np.maximum(slopes, bends))
 
 
 def _products(size: int, most_terms: int) -> Pairs | None:

@@ -73,7 +73,7 @@ def scatter(name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> Json:
 
 def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, **marker: Any) -> Json:
     many = np.size(x) > 200
-    style = {"color": colour, "size": 4 if many else 6, "opacity": 0.55 if many else 0.75}
+    style: Json = {"color": colour, "size": 4 if many else 6, "opacity": 0.55 if many else 0.75}
     if marker.get("symbol", "").endswith("-open"):
         style |= {"opacity": 0.9, "line": {"width": 1.2}}
     return scatter(name, x, y, mode="markers", marker=style | marker)

@@ -94,7 +94,9 @@ def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
     if best := evidence.result.best:
         star = look.answer([np.nanmax(x)], [best.value])
         if best.interval:
-            star["error_y"] = look.whiskers([best.value], *np.c_[best.interval], colour=ORANGE)
+            star["error_y"] = look.whiskers(
+                [best.value], best.interval[:1], best.interval[1:], ORANGE
+            )
         traces.append(star)
     return look.figure(traces, xaxis=look.axis(title), yaxis=_value_axis(evidence))
 
@@ -102,7 +104,9 @@ def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
 def _against_runs(evidence: Evidence) -> Plot:
     caption = "A line that has gone flat means that more runs are gaining little."
     if evidence.result.noisy:
-        caption = "The simulator is noisy, so the best single run is only the luckiest."
+        caption = (
+            "Under noise the best run is only the luckiest, and most runs probe around the answer."
+        )
     return Plot(
         key="progress",
         title="Progress by run",

@@ -16,6 +16,7 @@ from simseek_api.figures import draw
 from simseek_api.figures.evidence import Evidence
 from simseek_api.summary import summarise
 from simseek_core.methods import METHODS, chosen_method, method_class
+from simseek_core.methods.optimum.noisy import Regression
 from simseek_core.result import Result
 from simseek_core.study import Study
 
@@ -79,6 +80,8 @@ def _method(study: Study, result: Result) -> dict[str, Any]:
     kind, options = chosen_method(study)
     if result.method in METHODS[study.question]:
         kind = method_class(study.question, result.method)
+    elif result.method == "regression":  # only `auto` can choose it
+        kind = Regression
     tables = {"method": options, "runs": study.runs}
     given = {
         f"{table}.{key}": value
@@ -87,7 +90,7 @@ def _method(study: Study, result: Result) -> dict[str, Any]:
     }
     given |= {f"stop.{rule}": limit for rule, limit in result.stop.items()}
     return {
-        "citation": getattr(kind, "citation", ""),
+        "citation": kind.citation,
         "settings": {key: _line(value) for key, value in given.items()},
     }
 

@@ -28,8 +28,8 @@ export function showStudy(main, page) {
     fill(title, el("h1", {}, summary.name), studyBadge(summary));
     fill(actions, actionButtons(study));
     fill(answer, answerParts(summary));
-    showTables(mainTable, summary.tables.slice(0, 1));
-    showTables(otherTables, summary.tables.slice(1));
+    showTables(mainTable, summary.tables.filter((each) => each.is_answer));
+    showTables(otherTables, summary.tables.filter((each) => !each.is_answer));
     notes.hidden = !summary.notes;
     fill(notes, noteParts(study));
     const outline = ({ runs, state, headline, stop }) => JSON.stringify([runs, state, headline, stop]);

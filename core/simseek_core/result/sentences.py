@@ -8,7 +8,7 @@ from simseek_core.result import Result
 from simseek_core.result.boundary import Boundary
 from simseek_core.result.parts import Best
 from simseek_core.states import ENDED
-from simseek_core.study import Goal
+from simseek_core.study import Goal, Study
 
 _DIGITS = 5
 _MOST_NAMED = 4
@@ -212,9 +212,9 @@ def seconds_left(result: Result) -> float | None:
     return result.seconds * (1 - share) / share
 
 
-def question(goal: Goal, *, among_candidates: bool) -> str:
+def question(study: Study) -> str:
     """What a study asks."""
-    output = goal.output or "value"
+    goal, output = study.goal, study.goal.output or "value"
     if goal.kind == "fit":
         data = goal.source.file if goal.source else "the data"
         return f"Which parameters fit {data} best?"
@@ -224,5 +224,5 @@ def question(goal: Goal, *, among_candidates: bool) -> str:
             event = event if limit is None else f"that {output} is {side} {number(limit)}"
         return f"Where does the chance {event} reach {100 * (goal.probability or 0):g}%?"
     extreme = "highest" if goal.kind == "maximize" else "lowest"
-    subject = "candidate gives" if among_candidates else "parameters give"
+    subject = "candidate gives" if study.question == "selection" else "parameters give"
     return f"Which {subject} the {extreme} {output}?"

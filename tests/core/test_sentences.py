@@ -1,0 +1,62 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simseek_core.result import Result, sentences
+
+
+def result(**parts):
+    usual = {"name": "s", "goal": "minimize", "state": "finished", "method": "auto", "seed": 1}
+    return Result.model_validate(usual | {"runs": {"done": 25}} | parts)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1.66923, 0.026, "1.669"),
+        (123456.7, 4321.0, "123500"),
+        (0.5, 0.012, "0.500"),
+        (0.25, None, "0.25"),
+        (1.234567e-7, None, "1.2346e-07"),
+        (-0.0, None, "0"),
+        (float("inf"), 1.0, "inf"),
+    ],
+)
+def test_a_number_keeps_the_digits_that_its_uncertainty_allows(value, error, text):
+    assert sentences.number(value, error) == text
+
+
+@given(st.floats(-1e300, 1e300), st.floats(1e-12, 10), st.booleans())
+def test_rounding_moves_a_number_by_far_less_than_its_uncertainty(value, share, scientific):
+    error = share * abs(value)
+    shown = float(sentences.number(value, error, scientific=scientific))
+    assert abs(shown - value) <= 0.051 * error
+
+
+def test_a_fit_gives_each_free_parameter_with_its_error():
+    best = {"params": {"beta": 1.66923, "n": 763}, "value": 4121.94, "stderr": {"beta": 0.0261}}
+    assert sentences.answer(result(goal="fit", best=best), fixed=["n"]) == [
+        "The best fit has a loss of 4121.9, at beta = 1.669 ± 0.026."
+    ]
+
+
+def test_a_boundary_in_one_dimension_comes_with_its_interval():
+    band = {"reached": [{"x": 0.6712}], "missed": [{"x": 0.6034}], "share": 0.07}
+    boundary = {"probability": 0.7, "points": [{"x": 0.64217}], "band": band}
+    assert sentences.headline(result(goal="boundary", boundary=boundary)) == (
+        "The chance of success is 70% at x = 0.642 (95% interval 0.603 to 0.671)."
+    )
+
+
+def test_a_winner_within_a_tolerance_is_not_called_simply_the_best():
+    best = {"params": {"x": 1}, "value": 3.0, "candidate": 4, "probability_best": 0.9}
+    said = sentences.headline(result(best=best, stop={"tolerance": 0.5}))
+    assert said.endswith("it is the best, or within 0.5 of it, is 90%.")
+
+
+def test_the_time_left_follows_the_nearest_limit():
+    running = {"state": "running", "seconds": 10.0}
+    assert sentences.seconds_left(result(**running, stop={"runs": 100})) == 30
+    assert sentences.seconds_left(result(**running, stop={"runs": 100, "seconds": 20})) == 10
+    assert sentences.seconds_left(result(**running, stop={"tolerance": 0.1})) is None
+    assert sentences.seconds_left(result(**running, stop={"runs": 100}, waiting="None")) is None
