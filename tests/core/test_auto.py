@@ -143,3 +143,14 @@ def test_restarts_change_nothing_through_tacks_and_further_starts(width):
     restarted = runs(lambda search: search if next(calls) % 83 else through_json(search))
     assert restarted == runs(None)
     assert "smoothing" in restarted[1].why and "starts" in restarted[1].why
+
+
+def test_a_long_crawl_first_looks_along_the_axes_for_a_deeper_valley():
+    problem = local.make("rosen10")  # the nearest valley ends 2e-3 of the way up
+    assert solved(problem, runs=1000, target=1e-5 * problem.f0).reason == "target"
+
+
+@pytest.mark.parametrize("penalty", [1e30, 1e280, 1.7e308])
+def test_a_penalty_near_the_largest_number_is_only_a_wall(penalty):
+    fenced = lambda x: penalty if x[0] < 0.9 or x[1] > 3.1 else (x - 1) @ (x - 1)  # noqa: E731
+    assert answer(minimise("auto", fenced, [WIDE] * 2)) == approx([1, 1], abs=1e-4)

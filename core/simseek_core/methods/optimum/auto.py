@@ -193,9 +193,7 @@ class Auto(Minimizer):
         share = _TRAILING_ROUGH if start.tack.name == "smoothing" else _TRAILING
         if has_moved and self.found.covers(start.x, start.value):
             self.starts.remove(start)
-        elif accuracy is not None and accuracy < share * gap:
-            self._retire(start)
-        elif gap > 0 and start.is_polishing:
+        elif (accuracy is not None and accuracy < share * gap) or (gap > 0 and start.is_polishing):
             self._retire(start)
         elif not start.turn and start.quiet > _QUIET and (accuracy or math.inf) < gap / 3:
             self.starts.remove(start)  # it crawls, and may not be at an optimum at all

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-import numpy as np
-
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
 from simseek_core.methods.optimum.gauss_newton import GaussNewton
+from simseek_core.methods.optimum.local import sound_trials
 from simseek_core.methods.optimum.noisy import Regression
 from simseek_core.methods.optimum.patience import Patience
 from simseek_core.methods.optimum.surveyor import Surveyor
@@ -44,6 +43,7 @@ class LeastSquares(Minimizer):
 
     search: Minimizer = field(init=False)
     patience: Patience = field(default_factory=Patience)
+    is_broken: bool = False
 
     def __post_init__(self) -> None:
         if self.setting.noisy:
@@ -58,13 +58,11 @@ class LeastSquares(Minimizer):
         return Stop(iterations=_DEFAULT_ITERATIONS)
 
     def propose(self, count: int, budget: Budget) -> list[Trial]:
-        if self.patience.is_exhausted(budget, self.setting):
+        if self.is_broken or self.patience.is_exhausted(budget, self.setting):
             return []
-        # Huge outputs may overflow, and every step is checked against a run anyway.
-        with np.errstate(all="ignore"):
-            trials = self.search.propose(count, budget)
-        self.iterations = self.search.iterations
-        return trials
+        trials = sound_trials(self.search, count, budget)
+        self.iterations, self.is_broken = self.search.iterations, trials is None
+        return trials or []
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
         self.search.observe(trial, outcome)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simseek_core.methods.optimum.base import Minimizer
+from simseek_core.budget import Budget
+from simseek_core.methods.optimum.base import Minimizer, Trial
 from simseek_core.series import Vector
 from simseek_core.study import Stop
 
@@ -28,6 +29,16 @@ def negligible(gain: float, value: float, stop: Stop) -> float:
     ]
     gain = min([gain, *(_MARGIN * gap for gap in wanted if gap is not None)])
     return max(gain, ROUNDING * abs(value))
+
+
+def sound_trials(search: Minimizer, count: int, budget: Budget) -> list[Trial] | None:
+    """The search's next trials; None if outputs too wild for floating point have broken it."""
+    try:
+        with np.errstate(all="ignore"):
+            trials = search.propose(count, budget)
+    except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError):
+        return None
+    return trials if all(np.isfinite(trial.x).all() for trial in trials) else None
 
 
 @dataclass(eq=False)

@@ -1,15 +1,17 @@
 """One of `auto`'s starts: a descent that changes tack when it stalls."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum import tacks
+from simseek_core.methods.optimum.axis_scan import AxisScan
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Setting, Trial
 from simseek_core.methods.optimum.differences import reach
-from simseek_core.methods.optimum.local import LocalSearch, empty, negligible
+from simseek_core.methods.optimum.local import LocalSearch, empty, negligible, sound_trials
 from simseek_core.methods.optimum.residual_model import Measurement
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
@@ -20,6 +22,8 @@ _STRIKES = 3  # reviews in a row at which it is not converging
 _CONVERGING = 0.5  # a review's gain, as a share of the last one's
 _SETTLED = 1e-11  # of the progress so far: a tack that gains less has gained nothing
 _NOTABLE = 1e-4  # of the progress so far
+_PENALTY = 1e290  # such a value marks a forbidden point, and would overflow in a model
+_CRAWL, _CRAWL_INTERVAL = 3, 3  # intervals without convergence, and their results a parameter
 _CLOSEST_ZOOM = 2.0**-24
 
 
@@ -67,6 +71,9 @@ class Start(Saved):
     is_done: bool = False
     sent: int = 0
     out: int = 0
+    marks: deque[float] = field(default_factory=lambda: deque(maxlen=_CRAWL + 1))
+    """The value at even intervals of the first tack."""
+    scan: AxisScan | None = None
     notable: float = math.inf
     """The value after the latest notable gain."""
     notable_turn: int = 0
@@ -86,7 +93,8 @@ class Start(Saved):
     def propose(self, count: int, budget: Budget) -> list[Trial]:
         while not self.is_done and (free := min(count, self.slots(budget) - self.tack.out)) > 0:
             tack = self.tack
-            if self.turn and tack.results >= _REVIEW * (self.setting.box.size + 2):
+            is_due = tack.results >= _REVIEW * (self.setting.box.size + 2)
+            if self.turn and is_due and tack.strikes < _STRIKES:
                 tack.review(self.value, self._small(budget.stop))
             trials = self._ask(free, budget) if tack.strikes < _STRIKES else []
             if trials or tack.out:
@@ -96,27 +104,55 @@ class Start(Saved):
             self._change_tack(budget.stop)
         return []
 
+    def _watch_for_crawl(self) -> None:
+        """A long valley will take many runs, so first look for a better one beside it."""
+        tack, box = self.tack, self.setting.box
+        if self.scan or tack.results < _CRAWL_INTERVAL * (box.size + 2):
+            return
+        tack.results = 0
+        self.marks.append(self.value)
+        gains = -np.diff(self.marks)
+        if len(gains) == _CRAWL and gains[-1] > 0 and gains[1:].min() > _CONVERGING * gains[0]:
+            self.scan = AxisScan.around(box, self.x, self.value)
+
     def _ask(self, count: int, budget: Budget) -> list[Trial]:
+        if not self.turn and self.tack.name == "trust-region":
+            self._watch_for_crawl()
+        scanning: list[Trial] = []
+        while self.scan and self.scan.queue and len(scanning) < count:
+            point, label = self.scan.propose(self.setting.box)
+            scanning.append(Trial(point / self.tack.zoom, (self.scan, label)))
+        return scanning + self._ask_tack(count - len(scanning), budget)
+
+    def _ask_tack(self, count: int, budget: Budget) -> list[Trial]:
         # The study's limits on runs and iterations are kept by the caller, and are not this tack's.
         stop = budget.stop.model_copy(update={"runs": None, "iterations": None})
-        try:
-            return self.tack.search.propose(count, Budget(stop, 0, self.slots(budget)))
-        except np.linalg.LinAlgError:
-            self.tack.strikes = _STRIKES  # outputs too wild for a model are a stall like any other
-            return []
+        trials = sound_trials(self.tack.search, count, Budget(stop, 0, self.slots(budget)))
+        if trials is None:
+            self.tack.strikes = _STRIKES
+        return trials or []
 
     def observe(self, tack: Tack, trial: Trial, outcome: Outcome) -> None:
         self.out, tack.out = self.out - 1, tack.out - 1
         # Many runs at once teach less than as many in a row.
         worth = min(1, 2 / (tack.out + 1)) ** 0.4
         tack.results, self.since_notable = tack.results + worth, self.since_notable + worth
-        tack.search.observe(trial, outcome)
+        self._deliver(tack, trial, outcome if outcome.value < _PENALTY else Outcome(math.inf))
         if outcome.value < self.value:
             self.x, self.value = trial.x * tack.zoom, outcome.value
-        if self.first_value is None and outcome.value < math.inf:
+        if self.first_value is None and outcome.value < _PENALTY:
             self.first_value = outcome.value
         if self.notable - self.value > _NOTABLE * ((self.first_value or 0) - self.value):
             self.notable, self.notable_turn, self.since_notable = self.value, self.turn, 0
+
+    def _deliver(self, tack: Tack, trial: Trial, outcome: Outcome) -> None:
+        match trial.note:
+            case AxisScan() as scan, label:
+                scan.record(self.setting.box, label, outcome.value)
+                if outcome.value < self.value:
+                    tack.search.absorb(trial.x, outcome)
+            case _:
+                tack.search.observe(trial, outcome)
 
     @property
     def quiet(self) -> float:

@@ -24,6 +24,7 @@ _EXPLORING, _SCATTERING = 0.5, 0.2  # of the radius: how far such points lie fro
 _STEPPING = 0.5  # the share of the slots that steps may take
 _SAME_STEP = 0.05  # of its length: a step this near to one that is out adds nothing
 _METRIC_RATE = 0.4  # for as many results as parameters; less when they ran at once and overlap
+_LEAP = 4.0  # radii
 _SHARPER = 300.0  # growth in curvature that a smooth goal hardly ever shows
 _GOOD, _POOR = 0.7, 0.1  # actual gain over predicted
 _RADII = (1.0, 0.5, 2.0, 0.25, 4.0)  # shares of the radius, for several steps on one model
@@ -94,9 +95,9 @@ class TrustRegion(LocalSearch):
             return None
         if self.stencil:
             if arm := self.stencil.propose(self.box, self.x, self.value):
-                return Trial(*arm)
-            if self.out and self.sent - self.out < 1.5 * self.box.size + 1:
-                return self._scattered()
+                return Trial(arm[0], (self.stencil, arm[1]))
+            if self.out and len(self.model.values) < 1.5 * self.box.size + 1:
+                return self._scattered() if self.sent < 20 * self.box.size else None
             self._open(self.stencil)
         if self.polled is not None:
             return self._neighbour()
@@ -198,7 +199,7 @@ class TrustRegion(LocalSearch):
         small = negligible(_SETTLED * curvature, self.value, budget.stop)
         accuracy = self.accuracy()
         is_tiny = self.radius < _SMALLEST_RADIUS * lengths.min()
-        if self._is_rough():
+        if self._is_rough() or not np.isfinite(self.model.hessian.sum() + self.radius):
             self.end(settled=False)
         elif is_tiny or (accuracy is not None and accuracy <= small) or self._is_below_grain():
             self.polled = self.value
@@ -225,14 +226,23 @@ class TrustRegion(LocalSearch):
             self._judge(trial.note, outcome.value)
         elif self.stencil and trial.note == "start":
             self.stencil.start_value = outcome.value
-        elif self.stencil and trial.note and trial.note[0] < len(self.stencil.arms):
-            self.stencil.record(trial.note, outcome.value)
+        elif self.stencil and trial.note and trial.note[0] is self.stencil:
+            self.stencil.record(trial.note[1], outcome.value)
         elif not math.isfinite(outcome.value):
             self.radius *= _SHRINK ** (1 / (self.out + 1))
-        self.absorb(trial.x, outcome)
+        self._learn(trial.x, outcome)
         self.recent.append(self.value)
 
     def absorb(self, x: Vector, outcome: Outcome) -> None:
+        is_leap = self.model.metric.length(x - self.x) > _LEAP * self.radius
+        if outcome.value < self.value and is_leap and not self.stencil:
+            # The model says nothing about another valley.
+            self.model = Interpolation.begin(Metric.round(self.box))
+            self.stencil, self.radius = Stencil(start_value=outcome.value), _FIRST_RADIUS / 2
+            self.heading, self.scales, self.polled = None, [], None
+        self._learn(x, outcome)
+
+    def _learn(self, x: Vector, outcome: Outcome) -> None:
         self.unfitted += 1
         self.since_wall = self.since_wall + 1 if math.isfinite(outcome.value) else 0
         if math.isfinite(outcome.value) and not self.model.has(x):
