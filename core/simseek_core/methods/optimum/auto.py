@@ -75,7 +75,7 @@ class Auto(Minimizer):
         return Stop()
 
     def propose(self, count: int, budget: Budget) -> list[Trial]:
-        if self.patience.is_exhausted(budget, self.setting, self.options.starts or 1):
+        if count < 1 or self.patience.is_exhausted(budget, self.setting, self.options.starts or 1):
             return []
         # Wild outputs may overflow, and every step is checked against a run anyway.
         with np.errstate(all="ignore"):
@@ -96,8 +96,11 @@ class Auto(Minimizer):
             start = self._add_start(budget)
             trials += self._ask([start], self._spare(count - len(trials), budget), budget)
         trials += self._ask(self.starts, self._spare(count - len(trials), budget), budget)
-        is_stranded = not trials and not self.starts and self._wants_start(budget, 0)
-        return self._share_out(count, budget) if is_stranded else trials
+        if trials or any(start.out for start in self.starts):
+            return trials
+        # A start that ended just now may have left others, or room for another.
+        goes_on = self.starts or self.found.doubts or self._wants_start(budget, 0)
+        return self._share_out(count, budget) if goes_on else []
 
     def _ask(self, starts: list[Start], count: int, budget: Budget) -> list[Trial]:
         trials: list[Trial] = []
@@ -154,7 +157,8 @@ class Auto(Minimizer):
     def _later_start(self) -> Start:
         """In turn: anywhere, around the best point, anywhere, and the best point half redrawn."""
         box, plan, boldness = self.box, self.plan, 1.0
-        best = min([*self.found.found[:1], *self.starts], key=lambda each: each.value, default=None)
+        known: list[Optimum | Start] = [*self.found.found[:1], *self.starts]
+        best = min(known, key=lambda each: each.value, default=None)
         if best is None or self.begun % 2:
             x = starting_points.anywhere(box, self.rng)
         elif self.begun % 4:

@@ -121,4 +121,5 @@ class Differences(Saved):
         lengths = np.linalg.norm(self.moves, axis=1, keepdims=True)
         lengths[lengths == 0] = 1
         # Under an exact total the moves span one direction too few, but for rounding.
-        return np.linalg.lstsq(self.moves / lengths, self.changes / lengths, rcond=1e-6)[0]
+        solved = np.linalg.lstsq(self.moves / lengths, self.changes / lengths, rcond=1e-6)
+        return np.asarray(solved[0])

@@ -49,5 +49,5 @@ class Metric(Saved):
         frame = self.frame @ (axes / factors) @ axes.T
         stretch = np.linalg.norm(whiten) * np.linalg.norm(frame)
         present = np.linalg.norm(self.whiten) * np.linalg.norm(self.frame)
-        if stretch < max(_MOST_STRETCH * self.size, present):
+        if stretch < max(_MOST_STRETCH * self.size, float(present)):
             self.whiten, self.frame = whiten, frame

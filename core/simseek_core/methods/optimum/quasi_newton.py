@@ -164,10 +164,8 @@ def _tamed(curvatures: Vector) -> Vector:
     sizes = np.abs(curvatures)
     if not sizes.any():
         return np.ones(len(sizes))
-    typical = np.median(sizes[sizes > 0])
-    return np.where(
-        curvatures > 0, np.maximum(sizes, _DIAGONAL_RANGE * typical), np.maximum(sizes, typical)
-    )
+    typical = float(np.median(sizes[sizes > 0]))
+    return np.asarray(np.maximum(sizes, typical * np.where(curvatures > 0, _DIAGONAL_RANGE, 1)))
 
 
 def _next_length(line: dict[float, float], before: float, slope: float) -> float:
@@ -196,8 +194,8 @@ def _direction(
     def scaled(slope: Vector) -> Vector:
         return np.asarray(inverse * (slope - across @ slope @ normals))
 
-    kept = [(scaled(s * diagonal), y) for s, y in pairs]
-    kept = [(s, y, s @ y) for s, y in kept if s @ y > 1e-10 * np.abs(s) @ np.abs(y)]
+    allowed = [(scaled(s * diagonal), y) for s, y in pairs]
+    kept = [(s, y, s @ y) for s, y in allowed if s @ y > 1e-10 * np.abs(s) @ np.abs(y)]
     slope, weights = gradient, []
     for s, y, product in reversed(kept):
         weights.append(s @ slope / product)

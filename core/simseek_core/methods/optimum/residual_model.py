@@ -54,7 +54,9 @@ class ResidualModel(Saved):
     def promise(self, point: Vector) -> float:
         """The gain that is expected at `point`."""
         step = point - self.x
-        return self._straight_gain(step) - (step @ self.bend @ step if self.uses_bend else 0.0)
+        return self._straight_gain(step) - (
+            float(step @ self.bend @ step) if self.uses_bend else 0.0
+        )
 
     def _straight_gain(self, step: Vector) -> float:
         change = self.jacobian @ step

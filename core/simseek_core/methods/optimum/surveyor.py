@@ -68,7 +68,7 @@ class Surveyor(Saved):
             best = 3 * lengths * blur ** (1 / 3 if self.is_central else 1 / 2)
         # Without jitter a slope of nothing is real, and a wide probe would only mislead.
         widest = (_WIDEST if self.jitter.is_coarse else _WIDEST_SMOOTH) * reach(box, x)
-        return np.clip(best, _FINEST * lengths, widest)
+        return np.asarray(np.clip(best, _FINEST * lengths, widest))
 
     def refine(self) -> bool:
         """Near the end, get the most out of a coarse simulator. False if there is no need."""

@@ -107,4 +107,4 @@ def _within_ball(slopes: Vector, curvatures: Vector, radius: float) -> tuple[Vec
         if length <= 1 + _RADIUS_SLACK:
             break
         damping += (length - 1) * length**2 / (move**2 / damped).sum()
-    return move * (radius / max(length, 1)), float(damping)
+    return move * (radius / max(float(length), 1)), float(damping)

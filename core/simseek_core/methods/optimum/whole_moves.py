@@ -1,6 +1,7 @@
 """The neighbours that must be tried before a point with whole parameters counts as an optimum."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simseek_core.box import Box
 from simseek_core.methods.optimum.trust_step import Quadratic, make_up
@@ -35,7 +36,9 @@ def whole_moves(model: Quadratic, box: Box, x: Vector) -> list[Vector]:
     return sorted(distinct.values(), key=lambda point: model.change(point - x))
 
 
-def _best_pairs(model: Quadratic, box: Box, x: Vector, moves: Vector, axes: Vector) -> list[Vector]:
+def _best_pairs(
+    model: Quadratic, box: Box, x: Vector, moves: Vector, axes: NDArray[np.intp]
+) -> list[Vector]:
     first, second = np.nonzero(axes[:, None] < axes)
     pairs = moves[first] + moves[second]
     normals, below, above = box.sum_limits(x)
