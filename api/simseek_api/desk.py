@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from simseek_api import endings
@@ -137,9 +138,9 @@ class Desk:
                 connection, study.key, offer.fingerprint, json.dumps(offer.details)
             ):
                 continue
-            # Never more than its part of what is pending: other slots may be idle.
+            # Never more than its part of the runs that are out: other slots may be idle.
             slots = max(self.roster.supply(connection, study).slots, 1)
-            count = min(message.want, math.ceil(study.pending / slots))
+            count = min(message.want, math.ceil((study.pending + study.running) / slots))
             if rows := _suspects_alone(leases.pending(connection, study.key, count)):
                 holder: dict[str, str | None] = {"worker": message.worker, "slot": message.slot}
                 leases.grant(
@@ -189,5 +190,5 @@ def _suspects_alone(rows: Sequence[AnyRow]) -> Sequence[AnyRow]:
 
 
 def _assignment(row: AnyRow) -> Assignment:
-    params = json.loads(row.params)
+    params = from_json(row.params)
     return Assignment(run=row.id, attempt=row.attempts + 1, params=params, seed=row.seed)

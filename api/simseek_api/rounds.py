@@ -8,7 +8,7 @@ from simseek_core.errors import UnavailableError
 
 log = logging.getLogger(__name__)
 
-_REST_SECONDS = 0.01  # between rounds, however often they are called for
+_REST_SECONDS = 0.02  # between rounds, however often they are called for
 
 
 class Rounds:
@@ -28,7 +28,7 @@ class Rounds:
 
     def _repeat(self) -> None:
         is_failing = False
-        while not self._stopped.wait(_REST_SECONDS):
+        while not self._stopped.is_set():
             self._called.clear()
             try:
                 self._job()
@@ -39,4 +39,5 @@ class Rounds:
                 is_failing = True
                 self._stopped.wait(self._seconds)
             else:
-                self._called.wait(self._seconds)
+                if not self._stopped.wait(_REST_SECONDS):
+                    self._called.wait(self._seconds)

@@ -82,6 +82,16 @@ def test_runs_that_are_handed_back_are_free_at_once(bench):
     assert [run.attempt for run in bench.claim("other", want=2)] == [2, 1]
 
 
+def test_a_batch_of_reports_is_stored_exactly(bench):
+    bench.start()
+    results = [{"outputs": {"value": value}} for value in (5e-324, "inf", 0.1 + 0.2)]
+    results.append({"error": 'a "quoted" \\u0000 \N{GREEK SMALL LETTER BETA}'})
+    claimed = zip(bench.claim(want=4), results, strict=True)
+    bench.send(reports=[Report(run=run.run, attempt=1, **result) for run, result in claimed])
+    stored = [run.error or run.value for run in bench.runs()[:4]]
+    assert stored == [5e-324, float("inf"), 0.1 + 0.2, results[3]["error"]]
+
+
 def test_no_run_goes_to_two_slots(bench):
     bench.start(runs={"parallel": 60, "replications": 60}, stop={"runs": 1000})
     with ThreadPoolExecutor(6) as threads:

@@ -6,8 +6,9 @@ import threading
 import time
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection
 
 from simseek_api.catalog import Entry
@@ -38,17 +39,17 @@ class JournalEntry:
     """Of the runs that it gave, to notice a method that now decides otherwise."""
 
     def as_json(self) -> str:
-        return json.dumps(asdict(self), separators=(",", ":"))
+        return json.dumps(vars(self), separators=(",", ":"))
 
 
 def digest(new_runs: Sequence[Run]) -> int:
-    return zlib.crc32(repr([(run.id, run.seed, run.params) for run in new_runs]).encode())
+    return zlib.crc32(to_json([(run.id, run.seed, run.params) for run in new_runs]))
 
 
 def tell(search: Search, results: Sequence[AnyRow], seconds: float) -> None:
     for row in results:
         if row.state == "done":
-            search.tell(row.id, json.loads(row.outputs))
+            search.tell(row.id, from_json(row.outputs))
         else:
             search.fail(row.id, row.error)
     search.set_clock(seconds)

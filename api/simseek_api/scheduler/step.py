@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic_core import to_json
 from sqlalchemy import Connection
 
 from simseek_api.catalog import Entry
@@ -138,5 +139,5 @@ class Step:
 
 
 def _row(key: int, run: Run) -> dict[str, Any]:
-    params = json.dumps(run.params, separators=(",", ":"), allow_nan=False)
+    params = to_json(run.params).decode()
     return {"study": key, "id": run.id, "state": "pending", "params": params, "seed": run.seed}

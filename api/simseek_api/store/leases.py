@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Double, bindparam, exists, func, select
 
+from simseek_api.store import bulk
 from simseek_api.store.database import Now
 from simseek_api.store.runs import LISTED, OF_STUDY, in_batches, listed
 from simseek_api.store.schema import runs, studies
@@ -25,8 +26,8 @@ _NEEDIEST = (
         func.coalesce(bindparam("only", type_=studies.c.key.type), studies.c.key) == studies.c.key
     )
     .where(exists().where(open_runs("pending")))
-    .add_columns(count_open("pending").label("pending"))
-    .order_by(count_open("running"), func.random())
+    .add_columns(count_open("pending").label("pending"), count_open("running").label("running"))
+    .order_by("running", func.random())
     .limit(3)  # other claims may empty the first before this one reaches it
 )
 _PENDING = (
@@ -43,6 +44,10 @@ _GRANT = (
 )
 _LOCK = _HELD.where(OF_STUDY, LISTED).order_by(runs.c.id).with_for_update()
 _ONE = runs.update().where(OF_STUDY, runs.c.id == bindparam("run"))
+_RELEASE = bulk.updating(
+    *("state", "attempts", "lapses", "failures", "started", "seconds"),
+    *("lease", "slot", "outputs", "value", "error"),
+)
 _RENEW = _ONE.values(state="running", lease=_UNTIL)
 
 
@@ -80,8 +85,7 @@ def renew(connection: Connection, key: int, run: int, seconds: float) -> None:
 
 def release(connection: Connection, changes: list[dict[str, Any]]) -> None:
     """Store what became of some runs, as `endings` describes it."""
-    if changes:
-        connection.execute(_ONE, changes)
+    _RELEASE.execute(connection, changes)
 
 
 def _running(connection: Connection, *where: ColumnElement[bool]) -> Sequence[AnyRow]:

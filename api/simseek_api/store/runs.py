@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Executable, bindparam, func, select, union_all
 
+from simseek_api.store import bulk
 from simseek_api.store.schema import runs
 from simseek_api.store.studies import AnyRow
 from simseek_core.result import RunRecord
@@ -15,11 +16,11 @@ from simseek_core.result import RunRecord
 _IDS_A_STATEMENT = 900  # SQLite before 3.32 takes 999 parameters
 
 OF_STUDY = runs.c.study == bindparam("study_key")
-LISTED = runs.c.id.in_(bindparam("ids", expanding=True))
+LISTED = bulk.Listed()
 _RESULT = select(runs.c.id, runs.c.state, runs.c.outputs, runs.c.error).where(OF_STUDY)
 _UNTOLD = union_all(*(_RESULT.where(~runs.c.told, runs.c.state == s) for s in ("done", "failed")))
 _MARK_TOLD = runs.update().where(OF_STUDY, LISTED).values(told=True)
-_INSERT = runs.insert()
+_INSERT = bulk.inserting("study", "id", "state", "params", "seed")
 
 
 def in_batches(ids: Sequence[int]) -> Iterator[list[int]]:
@@ -37,8 +38,7 @@ def listed(
 
 
 def insert(connection: Connection, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        connection.execute(_INSERT, rows)
+    _INSERT.execute(connection, rows)
 
 
 def untold(connection: Connection, key: int) -> list[AnyRow]:
