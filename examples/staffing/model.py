@@ -32,11 +32,10 @@ def serve(rng, arrivals, agents, start):
 
 def simulate(params, seed):
     rng = random.Random(seed)
-    busy = rng.lognormvariate(0, 0.08)  # some days are busier than others
     waited = lost = 0
     for number, (shift, rate) in enumerate(SHIFTS.items()):
         start = number * SHIFT_MINUTES
-        minutes, callers = serve(rng, calls(rng, start, busy * rate), params[shift], start)
+        minutes, callers = serve(rng, calls(rng, start, rate), params[shift], start)
         waited, lost = waited + minutes, lost + callers
     wages = params["wage"] * SHIFT_MINUTES / 60 * sum(params[shift] for shift in SHIFTS)
     cost = wages + params["waiting_cost"] * waited + params["lost_call_cost"] * lost
