@@ -4,17 +4,20 @@ SQLite is quick row by row. Postgres gets one prepared statement with one array 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Executable, Integer, Text, any_, bindparam, cast, column, func
+from sqlalchemy import Connection, Integer, Text, any_, bindparam, cast, column, func
 from sqlalchemy.dialects.postgresql import ARRAY, JSON
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 from simseek_api.store.schema import runs
+
+Rows = Sequence[dict[str, Any]]
 
 
 class Listed(FunctionElement[bool]):
@@ -39,29 +42,44 @@ def _records(names: Sequence[str]) -> Any:
     return rows.table_valued(*columns).render_derived(with_types=True)
 
 
-@dataclass(frozen=True)
-class Bulk:
-    for_each: Executable
-    for_all: Executable
-
-    def execute(self, connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
-        if len(rows) > 1 and connection.dialect.name == "postgresql":
-            connection.execute(
-                self.for_all, {"rows": to_json(rows, inf_nan_mode="strings").decode()}
-            )
-        elif rows:
-            connection.execute(self.for_each, rows)
+def _is_better_at_once(connection: Connection, rows: Rows) -> bool:
+    return len(rows) > 1 and connection.dialect.name == "postgresql"
 
 
-def inserting(*names: str) -> Bulk:
+def _as_json(rows: Rows) -> str:
+    return to_json(rows, inf_nan_mode="strings").decode()
+
+
+class Insert:
     """Adds runs, each a dict of these columns."""
-    return Bulk(runs.insert(), runs.insert().from_select(names, _records(names).select()))
+
+    def __init__(self, *names: str) -> None:
+        self._each = runs.insert()
+        self._all = runs.insert().from_select(names, _records(names).select())
+
+    def execute(self, connection: Connection, rows: Rows) -> None:
+        if _is_better_at_once(connection, rows):
+            connection.execute(self._all, {"rows": _as_json(rows)})
+        elif rows:
+            connection.execute(self._each, rows)
 
 
-def updating(*names: str) -> Bulk:
+class Update:
     """Changes runs, each a dict of `study_key`, `run` and these columns."""
-    given = _records(("study_key", "run", *names))
-    one = (runs.c.study == bindparam("study_key")) & (runs.c.id == bindparam("run"))
-    each = (runs.c.study == given.c.study_key) & (runs.c.id == given.c.run)
-    values = {name: given.c[name] for name in names}
-    return Bulk(runs.update().where(one), runs.update().where(each).values(values))
+
+    def __init__(self, *names: str) -> None:
+        given = _records(("run", *names))
+        change = runs.update().where(runs.c.study == bindparam("study_key"))
+        self._each = change.where(runs.c.id == bindparam("run"))
+        # The ids are given twice, so that no plan for the join can read the whole study.
+        self._all = change.where(Listed(), runs.c.id == given.c.run).values(
+            {name: given.c[name] for name in names}
+        )
+
+    def execute(self, connection: Connection, rows: Rows) -> None:
+        for key, group in groupby(rows, itemgetter("study_key")):
+            if _is_better_at_once(connection, own := list(group)):
+                ids = [row["run"] for row in own]
+                connection.execute(self._all, {"study_key": key, "ids": ids, "rows": _as_json(own)})
+            else:
+                connection.execute(self._each, own)

@@ -43,12 +43,15 @@ _GRANT = (
     .values(state="running", attempts=runs.c.attempts + 1, started=Now(), lease=_UNTIL)
 )
 _LOCK = _HELD.where(OF_STUDY, LISTED).order_by(runs.c.id).with_for_update()
-_ONE = runs.update().where(OF_STUDY, runs.c.id == bindparam("run"))
-_RELEASE = bulk.updating(
+_RELEASE = bulk.Update(
     *("state", "attempts", "lapses", "failures", "started", "seconds"),
     *("lease", "slot", "outputs", "value", "error"),
 )
-_RENEW = _ONE.values(state="running", lease=_UNTIL)
+_RENEW = (
+    runs.update()
+    .where(OF_STUDY, runs.c.id == bindparam("run"))
+    .values(state="running", lease=_UNTIL)
+)
 
 
 def neediest(

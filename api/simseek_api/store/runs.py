@@ -20,7 +20,7 @@ LISTED = bulk.Listed()
 _RESULT = select(runs.c.id, runs.c.state, runs.c.outputs, runs.c.error).where(OF_STUDY)
 _UNTOLD = union_all(*(_RESULT.where(~runs.c.told, runs.c.state == s) for s in ("done", "failed")))
 _MARK_TOLD = runs.update().where(OF_STUDY, LISTED).values(told=True)
-_INSERT = bulk.inserting("study", "id", "state", "params", "seed")
+_INSERT = bulk.Insert("study", "id", "state", "params", "seed")
 
 
 def in_batches(ids: Sequence[int]) -> Iterator[list[int]]:
