@@ -50,7 +50,7 @@ def _figure(plot: Mapping[str, Any]) -> Any:
     figure = Figure(plot["figure"])
     return figure.update_layout(
         title={"text": plot["title"], "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}},
-        margin={"t": 28 + _TITLE_PIXELS},
+        margin={"t": figure.layout.template.layout.margin.t + _TITLE_PIXELS},
         height=figure.layout.height + _TITLE_PIXELS,
         meta={"caption": plot["caption"]},
     )

@@ -1,7 +1,7 @@
 """What figures are drawn from, and how a long study is thinned to it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,6 +73,8 @@ def limited_outputs(study: Study) -> list[str]:
 
 def slim(study: Study, run: RunRecord) -> RunRecord:
     """The run with only the outputs that have limits, each as one number."""
+    if run.outputs is None:
+        return run
     given = run.outputs if run.state == "done" else None
     outputs = given and {name: last_value(given, name) for name in limited_outputs(study)}
     return run.model_copy(update={"outputs": outputs})
@@ -82,9 +84,9 @@ def most_runs(study: Study) -> int:
     return min(_MOST_RUNS, _MOST_VALUES // max(len(study.parameters), 1))
 
 
-def thin(study: Study, pairs: Iterable[Sequence[float | None]]) -> list[int]:
+def thin(study: Study, pairs: Sequence[tuple[int, float | None]]) -> list[int]:
     """Of (id, value) pairs: the ids of the record holders, the best, and a sample of the rest."""
-    table = np.array([(pair[0], pair[1]) for pair in pairs], dtype=float).reshape(-1, 2)
+    table = np.array(pairs, dtype=float).reshape(-1, 2)
     ids, values = table[np.argsort(table[:, 0])].T
     most = most_runs(study)
     # Unlike every nth run, this falls in step with no method, and changes little as runs come in.
@@ -109,6 +111,6 @@ def _record_holders(losses: Vector, most: int) -> NDArray[np.intp]:
 def from_search(search: Search) -> Evidence:
     study, runs = search.study, search.runs()
     finished = {run.id: run for run in runs if run.state in ("done", "failed")}
-    kept = thin(study, ((run.id, run.value) for run in finished.values()))
+    kept = thin(study, [(run.id, run.value) for run in finished.values()])
     drawn = [slim(study, finished[run]) for run in kept]
     return Evidence(study, search.result(), drawn, runs[-LATEST_RUNS:], search.predict)

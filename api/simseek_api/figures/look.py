@@ -27,7 +27,8 @@ _TEMPLATE = {
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#4a5565"},
         "paper_bgcolor": "white",
         "plot_bgcolor": CLEAR,
-        "margin": {"l": 8, "r": 12, "t": 28, "b": 8},
+        # Enough for most labels: plotly draws a figure all over again if a margin must grow.
+        "margin": {"l": 68, "r": 16, "t": 44, "b": 52},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": CLEAR},
         "hovermode": "closest",
         "xaxis": _AXIS,
@@ -62,7 +63,7 @@ def numbers(values: ArrayLike) -> list[Any]:
     return gapped
 
 
-def figure(traces: Iterable[Json | None], height: int = 320, **layout: Any) -> Json:
+def figure(traces: Iterable[Json | None], height: int = 330, **layout: Any) -> Json:
     data = [trace for trace in traces if trace and len(trace["x"])]
     return {"data": data, "layout": {"template": _TEMPLATE, "height": height} | layout}
 
@@ -113,7 +114,7 @@ def rows(names: Sequence[str]) -> Json:
 
 
 def rows_height(count: int) -> int:
-    return max(90 + _ROW_PIXELS * count, 240)
+    return max(100 + _ROW_PIXELS * count, 240)
 
 
 def level(y: float, colour: str = GREY) -> Json:
@@ -148,4 +149,4 @@ def panels(parts: Sequence[Panel], columns: int, pixels: int, *, share_x: bool =
         layout[f"xaxis{tag}"] = x | {"domain": across, "anchor": f"y{tag}"}
         down = [max(top - pixels / inner, 0), top]
         layout[f"yaxis{tag}"] = y | {"domain": down, "anchor": f"x{tag}"}
-    return figure(traces, inner + 80, **layout)
+    return figure(traces, inner + 96, **layout)

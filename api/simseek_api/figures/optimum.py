@@ -3,8 +3,9 @@
 import numpy as np
 
 from simseek_api.figures import importance, look
+from simseek_api.figures.cloud import cloud
 from simseek_api.figures.evidence import Evidence
-from simseek_api.figures.look import GREY, ORANGE, RED, Json, Plot
+from simseek_api.figures.look import GREY, ORANGE, Json, Plot
 from simseek_core.result.sentences import number, rough, time_unit, value_name
 from simseek_core.series import Vector
 from simseek_core.space import Space
@@ -49,24 +50,6 @@ def _value_axis(evidence: Evidence) -> Json:
     return look.axis(title)
 
 
-def _runs(evidence: Evidence, x: Vector, y: Vector) -> list[Json]:
-    has_value = np.isfinite(evidence.values)
-    kinds = [
-        ("Run", evidence.feasible, GREY, "circle"),
-        ("Breaks a limit", has_value & ~evidence.feasible, RED, "circle-open"),
-        ("No value", ~has_value, RED, "x"),
-    ]
-    traces = []
-    for name, among, colour, symbol in kinds:
-        kept = among & np.isfinite(x) & np.isfinite(y)
-        hover = {
-            "customdata": evidence.ids[kept].astype(int).tolist(),
-            "hovertemplate": "Run %{customdata}: (%{x:.6g}, %{y:.6g})<extra></extra>",
-        }
-        traces.append(look.dots(name, x[kept], y[kept], colour, symbol=symbol) | hover)
-    return traces
-
-
 def _trend(evidence: Evidence, x: Vector, y: Vector) -> Json | None:
     """`y` at the best run so far. Under noise that run is only the luckiest, so an average."""
     usable = np.isfinite(evidence.values) if evidence.result.noisy else evidence.feasible
@@ -90,7 +73,8 @@ def _middle_mean(values: Vector) -> float:
 
 
 def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
-    traces = [*_runs(evidence, x, evidence.values), _trend(evidence, x, evidence.values)]
+    axes = look.axis(title), _value_axis(evidence)
+    traces = [*cloud(evidence, x, evidence.values, axes), _trend(evidence, x, evidence.values)]
     if best := evidence.result.best:
         star = look.answer([np.nanmax(x)], [best.value])
         if best.interval:
@@ -98,7 +82,7 @@ def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
                 [best.value], best.interval[:1], best.interval[1:], ORANGE
             )
         traces.append(star)
-    return look.figure(traces, xaxis=look.axis(title), yaxis=_value_axis(evidence))
+    return look.figure(traces, xaxis=axes[0], yaxis=axes[1])
 
 
 def _against_runs(evidence: Evidence) -> Plot:
@@ -142,8 +126,8 @@ def _paths(evidence: Evidence, names: list[str], note: str) -> Plot:
     parts = []
     for name in names:
         x, y = evidence.ids, evidence.column(name)
-        traces = [*_runs(evidence, x, y), _trend(evidence, x, y)]
-        parts.append((traces, look.axis("Run"), _parameter_axis(evidence, name, 13)))
+        axes = look.axis("Run"), _parameter_axis(evidence, name, 13)
+        parts.append(([*cloud(evidence, x, y, axes, len(names)), _trend(evidence, x, y)], *axes))
     return Plot(
         key="paths",
         title="Each parameter's path",
@@ -157,10 +141,11 @@ def _against_parameters(evidence: Evidence, names: list[str], note: str) -> Plot
     columns = 1 if len(names) == 1 else 2
     beside = values | {"title": {"text": ""}, "showticklabels": False, "matches": "y"}
     for place, name in enumerate(names):
-        traces = _runs(evidence, evidence.column(name), evidence.values)
+        x = _parameter_axis(evidence, name, 22)
+        traces = cloud(evidence, evidence.column(name), evidence.values, (x, values), len(names))
         traces += [look.answer([float(best.params[name])], [best.value])] if best else []
         y = beside if place % columns else values | ({"matches": "y"} if place else {})
-        parts.append((traces, _parameter_axis(evidence, name, 22), y))
+        parts.append((traces, x, y))
     return Plot(
         key="parameters",
         title="Value against each parameter",

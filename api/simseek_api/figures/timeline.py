@@ -45,7 +45,7 @@ def plot(evidence: Evidence) -> Plot | None:
         wide=True,
         figure=look.figure(
             [_bars(state, placed, began, size) for state in _STYLES],
-            min(120 + 14 * lanes, 480),
+            min(130 + 14 * lanes, 480),
             xaxis=look.axis(f"Time ({unit})"),
             yaxis=look.rows(list(by_worker)[::step]) | ticks,
             barmode="overlay",

@@ -2,6 +2,7 @@
 import { el, fill } from "./dom.js";
 import { field, form } from "./forms.js";
 import { refresher } from "./live.js";
+import { loadPlotly } from "./plots.js";
 import { Problem, request, token } from "./server.js";
 import { showStudies, showWorkers } from "./lists.js";
 import { showStudy } from "./study.js";
@@ -46,6 +47,7 @@ function route() {
   main.append(notice);
   const open = async () => {
     signOut.hidden = false;
+    if (name === "studies") loadPlotly().catch(() => {}); // early; the plots try again
     const { team, role } = await request("me", { signal });
     identity.textContent = `${team} · ${role}`;
     const show = Object.hasOwn(PAGES, name) && (name !== "studies" || id) ? PAGES[name] : showStudies;

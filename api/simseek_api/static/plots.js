@@ -6,8 +6,9 @@ import { Problem, request } from "./server.js";
 import { sliceControls } from "./slice.js";
 
 let plotly;
+let painting = Promise.resolve();
 
-function loadPlotly() {
+export function loadPlotly() {
   return (plotly ??= new Promise((resolve, reject) => {
     const error = () => {
       plotly = null;
@@ -29,8 +30,8 @@ class Card {
     this.watcher = new IntersectionObserver((changes) => {
       this.isNear = changes.at(-1).isIntersecting;
       this.paint();
-    }, { rootMargin: "100px" });
-    this.watcher.observe(this.node);
+    }, { rootMargin: "20px" });
+    this.watcher.observe(this.target);
     this.sizer = new ResizeObserver(() => this.fit());
     this.sizer.observe(this.target);
   }
@@ -47,12 +48,16 @@ class Card {
     return this.paint();
   }
 
-  async paint() {
-    if (!this.isNear || !this.isStale) return;
-    this.isStale = false;
-    this.width = this.target.clientWidth;
-    await draw(this.target, JSON.parse(this.text));
-    await sleep(0); // keys and clicks get a turn between plots
+  /** One plot at a time, so that each shows at once, and keys and clicks get a turn in between. */
+  paint() {
+    const turn = async () => {
+      if (!this.isNear || !this.isStale || !this.node.isConnected) return;
+      this.isStale = false;
+      this.width = this.target.clientWidth;
+      await draw(this.target, JSON.parse(this.text));
+      await sleep(0);
+    };
+    return (painting = painting.then(turn).catch(reportError));
   }
 
   /** A card changes its width when another joins its row. */
@@ -89,7 +94,7 @@ export function showPlots(main, study) {
     if (query === slice.query()) slice.show(found.slice);
     arrange(grid, cards, found.items.map((plot) => plot.key));
     const view = JSON.stringify(found.slice?.axes.map((dial) => dial.name) ?? []);
-    for (const plot of found.items) await cards.get(plot.key).show(plot, view);
+    await Promise.all(found.items.map((plot) => cards.get(plot.key).show(plot, view)));
   };
   const plots = refresher(load, study, 2000);
   return plots;

@@ -82,10 +82,12 @@ def _by_parameter(
     return given + [run for run, value in values.items() if value is None]
 
 
-def told_values(connection: Connection, key: int) -> Sequence[Sequence[Any]]:
+def told_values(connection: Connection, key: int) -> list[tuple[int, float | None]]:
     """The id and value of each run that the search has heard of, read from an index alone."""
     query = select(runs.c.id, runs.c.value).where(runs.c.study == key, _TOLD)
-    return connection.execute(query.order_by(runs.c.step)).all()
+    with connection.execute(query.order_by(runs.c.step)) as result:
+        pairs: list[tuple[int, float | None]] = result.cursor.fetchall()  # a Row each is dear
+    return pairs
 
 
 def errors(connection: Connection, key: int) -> Sequence[AnyRow]:
