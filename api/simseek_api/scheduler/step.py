@@ -17,14 +17,14 @@ from simseek_core.search import Run, Search
 from simseek_core.states import ENDED
 from simseek_core.study import Settings
 
-# A snapshot ends the journal when replaying would take this many steps or seconds, but may use
-# no more than a fiftieth of the time. That keeps a step's cost flat for a state of any size.
+# A snapshot ends the journal when replaying would take this many steps or seconds.
 _JOURNAL_STEPS = 200
 _JOURNAL_SECONDS = 1.0
-_SNAPSHOT_SPACING = 50
 _VALUES_A_STEP = 500_000  # bounds the memory of a step; the next one asks for the rest
 _RESULT_SECONDS = 0.25
-_RESULT_SPACING = 50
+# Snapshots, and refreshing the result, may each use a fiftieth of the time for one study and a
+# twentieth for all. That keeps a step's cost flat, however large its state or dear its answer.
+_SPACING_FOR_ONE, _SPACING_FOR_ALL = 50, 20
 
 
 @dataclass
@@ -34,6 +34,7 @@ class Step:
     search: Search
     head: AnyRow
     supply: Supply
+    live_studies: int
     results: list[AnyRow]
     settings: Settings | None
     """If a user has changed the study since the last step."""
@@ -48,6 +49,10 @@ class Step:
     @property
     def ends_study(self) -> bool:
         return "state" in self.changes
+
+    @property
+    def _spacing(self) -> float:
+        return max(_SPACING_FOR_ONE, _SPACING_FOR_ALL * self.live_studies)
 
     def decide(self) -> None:
         """All the method's work. No transaction that others wait for is open meanwhile."""
@@ -92,7 +97,7 @@ class Step:
         }
         limit = self.search.settings.stop.seconds
         waits = [limit - seconds] if ticks and limit is not None else []
-        wait = live.result.wait(_RESULT_SECONDS, _RESULT_SPACING)
+        wait = live.result.wait(_RESULT_SECONDS, self._spacing)
         is_awaited = self.settings or (self.requested is not None and self.results)
         if wait <= 0 or ends or is_awaited or head.state != "running":
             self._refresh_result(ends)
@@ -111,7 +116,7 @@ class Step:
     def _snapshot_if_due(self) -> str | None:
         live = self.live
         is_long = live.journalled >= _JOURNAL_STEPS or live.replay_seconds >= _JOURNAL_SECONDS
-        is_due = is_long and live.snapshot.wait(0, _SNAPSHOT_SPACING) <= 0
+        is_due = is_long and live.snapshot.wait(0, self._spacing) <= 0
         if not (is_due or live.must_snapshot or self.settings or self.ends_study):
             live.journalled += 1
             return None

@@ -90,6 +90,7 @@ class Stepper:
             live.current(connection, entry, head),
             head,
             self._roster.supply(connection, head),
+            len(self._live),
             runs.untold(connection, head.key),
             stored_settings(connection, head.key) if is_revised else None,
             requested,
