@@ -1,12 +1,13 @@
 """A result in words and small tables, as the dashboard, the report and a notebook show it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pydantic import BaseModel
 
 from simseek_core.outputs import Params, Value
 from simseek_core.result import Result, RunCounts, sentences
+from simseek_core.result.boundary import Boundary
 from simseek_core.result.parts import Best
 from simseek_core.result.selection import Selection
 from simseek_core.states import ACTIONS, Action, StudyState
@@ -77,14 +78,14 @@ def _best(result: Result) -> str:
     if not (boundary := result.boundary) or boundary.reached_share is None:
         return ""
     if boundary.points and len(boundary.points[0]) == 1:
-        return sentences.point(boundary.points[0], sentences.boundary_errors(boundary))
+        first = boundary.points[0]
+        return sentences.point(first, sentences.boundary_errors(boundary, first))
     return f"reached in {boundary.reached_share:.0%} of the space"
 
 
 def summarise(result: Result, study: Study | None = None, *, scientific: bool = False) -> Summary:
     """With the study, it also words the question and tells fixed parameters from free ones."""
     fixed = study.fixed if study else {}
-    errors = sentences.boundary_errors(result.boundary) if result.boundary else {}
     headline, *details = sentences.answer(result, fixed, scientific=scientific)
     return Summary(
         **dict(card(result)),
@@ -93,7 +94,7 @@ def summarise(result: Result, study: Study | None = None, *, scientific: bool = 
         details=" ".join(details),
         standing=sentences.standing(result),
         facts=list(_facts(result)),
-        tables=list(_Tables(fixed, errors, scientific).of(result)),
+        tables=list(_Tables(fixed, result.boundary, scientific).of(result)),
         warnings=[*result.warnings, *_remarks(result)],
         notes=result.notes,
         stop=result.stop,
@@ -125,7 +126,7 @@ def _remarks(result: Result) -> Iterator[str]:
 @dataclass
 class _Tables:
     fixed: Params
-    errors: Mapping[str, float | None]
+    boundary: Boundary | None
     scientific: bool
 
     def of(self, result: Result) -> Iterator[Table]:
@@ -143,10 +144,13 @@ class _Tables:
     def _number(self, value: Value, error: float | None = None) -> str:
         return sentences.number(value, error, scientific=self.scientific)
 
+    def _rounding(self, point: Params) -> dict[str, float]:
+        return sentences.boundary_errors(self.boundary, point) if self.boundary else {}
+
     def _parameters(self, best: Best, which: str) -> Table:
         names = sorted(best.params, key=self.fixed.__contains__)[:_MOST_ROWS]
         errors = best.stderr or {}
-        rounding = errors or self.errors
+        rounding = errors or self._rounding(best.params)
         rows = [[name, self._number(best.params[name], rounding.get(name))] for name in names]
         for row in rows:
             if errors:
@@ -166,7 +170,10 @@ class _Tables:
 
     def _points(self, title: str, points: list[Params]) -> Table:
         names = [name for name in points[0] if name not in self.fixed][:_MOST_COLUMNS]
-        rows = [[self._number(point[n], self.errors.get(n)) for n in names] for point in points]
+        rows = [
+            [self._number(point[name], errors.get(name)) for name in names]
+            for point, errors in zip(points, map(self._rounding, points), strict=True)
+        ]
         return Table(title=title, header=names, rows=rows)
 
     def _leaders(self, selection: Selection) -> Table:

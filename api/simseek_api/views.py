@@ -24,7 +24,7 @@ _VARYING = re.compile(
 
 class Failure(BaseModel):
     cause: str
-    """The first line of the error, with … for the numbers in it."""
+    """The first line of the error, with … for its numbers if they vary."""
     runs: int
     latest: RunRecord
 
@@ -68,9 +68,12 @@ class StudyView:
     def failures(self) -> list[Failure]:
         """The commonest causes first."""
         counts, latest, key = Counter[str](), dict[str, int](), self.entry.key
+        shown: dict[str, str] = {}
         with self.service.database.reading() as connection:
             for row in browsing.errors(connection, key):
-                cause = _VARYING.sub("…", (row.start or "").strip().partition("\n")[0])
+                line = (row.start or "").strip().partition("\n")[0]
+                cause = _VARYING.sub("…", line)
+                shown[cause] = line if shown.get(cause, line) == line else cause
                 counts[cause] += row.runs
                 latest[cause] = max(latest.get(cause, 0), row.latest)
             commonest = counts.most_common(_MOST_CAUSES)
@@ -78,7 +81,7 @@ class StudyView:
             rows = browsing.with_ids(connection, key, ids, outputs=False)
             examples = {row.id: runs.record(row) for row in rows}
         return [
-            Failure(cause=cause, runs=count, latest=examples[latest[cause]])
+            Failure(cause=shown[cause], runs=count, latest=examples[latest[cause]])
             for cause, count in commonest
             if latest[cause] in examples
         ]

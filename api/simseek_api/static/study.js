@@ -50,12 +50,14 @@ function answerParts(summary) {
     el("p.question", {}, summary.question),
     el("p.headline", {}, summary.headline),
     summary.details && el("p", {}, summary.details),
-    el(`p.standing${trouble}`, {}, standing),
+    el(`p.standing${trouble}`, {}, summary.is_waiting ? withCommands(standing) : standing),
     isUnderWay && el("progress", { value: progress, "aria-label": "Progress" }),
     summary.warnings.map((warning) => el("p.warning", {}, warning)),
     el("dl.facts", {}, summary.facts.map(([name, fact]) => el("div", {}, el("dt", {}, name), el("dd", {}, fact)))),
   ];
 }
+
+const withCommands = (text) => text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));
 
 /** The cards are kept, so that a long table stays where it was scrolled to. */
 function showTables(node, tables) {

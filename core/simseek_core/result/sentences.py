@@ -83,11 +83,11 @@ def point(
     return ", ".join(named[:_MOST_NAMED]) + more
 
 
-def half_width(interval: list[float] | None) -> float | None:
+def half_width(interval: Sequence[float] | None) -> float | None:
     return (interval[1] - interval[0]) / 2 if interval else None
 
 
-def span(interval: list[float], *, scientific: bool = False) -> str:
+def span(interval: Sequence[float], *, scientific: bool = False) -> str:
     return " to ".join(number(end, half_width(interval), scientific=scientific) for end in interval)
 
 
@@ -142,24 +142,31 @@ def _confidence(best: Best, tie: float | None) -> Iterator[str]:
         yield f"The probability that it is the best{or_near} is {percent(best.probability_best)}."
 
 
-def boundary_errors(boundary: Boundary) -> dict[str, float]:
-    """Roughly how far the boundary may be off along each parameter, to round its points by."""
+def boundary_errors(boundary: Boundary, at: Params) -> dict[str, float]:
+    """Roughly how far the boundary may be off along each parameter, to round a point by."""
     band = boundary.band
     known = [*boundary.points, *(band.reached + band.missed if band else [])]
     is_one_point = len(boundary.points) == 1
     share = 0.5 if is_one_point else max(boundary.misclassified or 0, _FINEST_SHARE)
     columns = {name: [float(each[name]) for each in known] for name in (known[0] if known else ())}
-    return {name: share * (max(values) - min(values)) for name, values in columns.items()}
+    # Along a parameter that goes by factors, a small value is not a rough one.
+    return {
+        name: min(share * (max(values) - min(values)), abs(float(at[name])) / 2)
+        for name, values in columns.items()
+    }
 
 
 def _boundary(boundary: Boundary, fixed: Collection[str], scientific: bool) -> Iterator[str]:
-    chance, errors = f"{100 * boundary.probability:g}%", boundary_errors(boundary)
+    chance = f"{100 * boundary.probability:g}%"
     if boundary.outside:
         yield f"The chance of success is {boundary.outside} {chance} everywhere within the bounds."
     elif not boundary.points:
         yield f"No point with a {chance} chance of success has been found yet."
     elif len(boundary.points[0]) == 1:
-        places = (point(p, errors, scientific=scientific) for p in boundary.points[:_MOST_NAMED])
+        places = (
+            point(p, boundary_errors(boundary, p), scientific=scientific)
+            for p in boundary.points[:_MOST_NAMED]
+        )
         within = _crossing_interval(boundary, scientific)
         yield f"The chance of success is {chance} at {' and '.join(places)}{within}."
     else:
@@ -168,6 +175,7 @@ def _boundary(boundary: Boundary, fixed: Collection[str], scientific: bool) -> I
     if boundary.misclassified is not None and not boundary.outside:
         yield f"About {100 * boundary.misclassified:.2g}% of the space may be on the wrong side."
     if cheapest := boundary.cheapest:
+        errors = boundary_errors(boundary, cheapest.params)
         where = point(_without(cheapest.params, fixed), errors, scientific=scientific)
         cost = number(cheapest.cost, scientific=scientific)
         yield f"The cheapest point that surely reaches it is {where}, at a cost of {cost}."
@@ -177,7 +185,8 @@ def _crossing_interval(boundary: Boundary, scientific: bool) -> str:
     band = boundary.band
     if not band or not len(boundary.points) == len(band.reached) == len(band.missed) == 1:
         return ""
-    ends = sorted(float(value) for end in band.reached + band.missed for value in end.values())
+    edges = band.reached + band.missed
+    ends = sorted(value for edge in edges for value in edge.values() if not isinstance(value, str))
     return f" (95% interval {span(ends, scientific=scientific)})"
 
 
