@@ -76,7 +76,7 @@ class Scorer:
         return np.append(used, [last_value(outputs, limit.output) for limit in self.limits])
 
     def _plain_score(self, runs: Sequence[Outputs]) -> Score:
-        return Score(self._sign * _mean([self._measure.value(outputs) for outputs in runs]))
+        return Score(self._sign * safe_mean([self._measure.value(outputs) for outputs in runs]))
 
     def _fit_score(self, runs: Sequence[Outputs]) -> Score:
         assert self.fit
@@ -88,15 +88,14 @@ class Scorer:
         return Score(sum_of_squares(residuals), residuals)
 
     def _excess(self, limit: OutputLimit, runs: Sequence[Outputs]) -> float:
-        mean = _mean([last_value(outputs, limit.output) for outputs in runs])
+        mean = safe_mean([last_value(outputs, limit.output) for outputs in runs])
         return limit.sign * (mean - limit.bound)
 
 
-def _mean(values: list[float]) -> float:
+def safe_mean(values: list[float]) -> float:
     """Exact for equal values, and free of overflow."""
-    if min(values) == max(values):
-        return values[0]
-    return sum(value / len(values) for value in values)
+    total = sum(value / len(values) for value in values)
+    return min(max(total, min(values)), max(values))
 
 
 def running_mean(mean: Score, score: Score, count: int) -> Score:
@@ -105,14 +104,14 @@ def running_mean(mean: Score, score: Score, count: int) -> Score:
     def blend(old: Vector | None, new: Vector | None) -> Vector | None:
         if old is None or new is None or old.shape != new.shape:
             return old
-        return old + (new - old) / count
+        return old + (new / count - old / count)
 
     if not (mean.works and score.works):
         return Score(math.inf)
     if (residuals := blend(mean.residuals, score.residuals)) is not None:
         value = sum_of_squares(residuals)
     else:
-        value = mean.value + (score.value - mean.value) / count
+        value = mean.value + (score.value / count - mean.value / count)
     return Score(value, residuals, blend(mean.excess, score.excess))
 
 

@@ -141,3 +141,18 @@ def test_a_warm_start_whose_repeats_differ_shows_noise_and_goes_by_their_mean():
     search = begin(WIDE, warm_start=earlier)
     assert search.result().noisy
     assert search.ask()[0].params == pytest.approx({"x0": -3})
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_huge_penalty_overflows_nothing_and_never_wins(method, noisy):
+    tables = {"method": method, "runs": {"noisy": noisy}, "stop": {"runs": 60}}
+    search = solve(lambda x: 1.7e308 if x[0] > 4.2 else bowl(x), WIDE, WIDE, **tables)
+    assert all(np.isfinite(vector(run)).all() for run in search.runs())
+    assert search.result().best.value <= bowl(np.array([4, 4]))
+
+
+def test_huge_values_keep_their_order_and_are_reported_as_given():
+    search = solve(lambda x: 1e300 * (1 + bowl(x)), WIDE, stop={"runs": 60})
+    assert search.result().best.value == pytest.approx(1e300, rel=1e-6)
+    assert all(each.value >= 0.999e300 for each in search.result().optima or [])

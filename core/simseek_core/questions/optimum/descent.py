@@ -11,6 +11,7 @@ from simseek_core.questions.optimum.epochs import Epochs
 from simseek_core.questions.optimum.leaders import Leader, Leaders
 from simseek_core.questions.optimum.lookout import Lookout
 from simseek_core.questions.optimum.memory import History, Memory, point_key
+from simseek_core.questions.optimum.taming import tamed, untame
 from simseek_core.saved import Saved
 from simseek_core.score import Score
 from simseek_core.series import Vector
@@ -18,6 +19,7 @@ from simseek_core.series import Vector
 # A method that proposes this many known points in a row, plus so many for each parameter, has
 # nothing new to try.
 _KNOWN_IN_ROW, _KNOWN_PER_PARAMETER = 500, 50
+_FAILURES_AROUND_START = 5  # with no success, the start's own run is not waited for
 
 
 Ticket = bytes | int
@@ -101,7 +103,7 @@ class Descent(Saved):
 
     def _next_epoch(self, epochs: Epochs) -> bool:
         best = self.leaders.best
-        feasible = (best.x, best.score) if best and best.score.feasible else None
+        feasible = (best.x, tamed(best.score)) if best and best.score.feasible else None
         start = epochs.begin_next(feasible, noisy=self.setting.noisy)
         if start is None:
             self.lookout = Lookout(self.setting.box, self.method.rng)
@@ -111,11 +113,15 @@ class Descent(Saved):
 
     def _book(self, x: Vector, trial: Trial | None) -> Job | None:
         """The job for a wish, unless the point is known or under way."""
+        if not np.isfinite(x).all():  # the method's arithmetic broke down; no run gets that
+            self._tell(None, [trial] if trial else [], Score(np.inf))
+            return None
         pairing = trial.pairing if trial else None
         ticket = self._ticket(x, pairing)
         if not self.has_begun:
             self.has_begun, self.start_ticket = True, ticket
         if isinstance(ticket, bytes) and (known := self.memory.recall(ticket)):
+            known = tamed(known)
             if self.epochs:
                 self.epochs.record(x, known)
             self._tell(ticket, [trial] if trial else [], known)
@@ -139,6 +145,7 @@ class Descent(Saved):
         elif self.shares_seeds and isinstance(ticket, bytes):
             self.memory.keep(ticket, score)
         self.leaders.offer(leader, noisy=self.setting.noisy)
+        score = tamed(score)
         # A restart is to be expected only under constraints, or in the first few runs.
         if self.epochs or not trials or len(self.history.points) < 4 * (len(x) + 10):
             self.history.add(x, score)
@@ -156,13 +163,16 @@ class Descent(Saved):
     def _tell(self, ticket: Ticket | None, trials: list[Trial], score: Score) -> None:
         for trial in trials:
             self.method.observe(trial, self._outcome(score))
-        if trials and ticket == self.start_ticket:
+        if not trials or self.start_ticket is None:
+            return
+        is_hopeless = not self.leaders.best and len(self.history.points) >= _FAILURES_AROUND_START
+        if ticket == self.start_ticket or is_hopeless:
             self.start_ticket = None
             if not score.works:
                 self.lookout, self.needs_restart = Lookout(self.setting.box, self.method.rng), True
 
     def _outcome(self, score: Score) -> Outcome:
-        return self.epochs.penalty.outcome(score) if self.epochs else score
+        return tamed(self.epochs.penalty.outcome(score)) if self.epochs else score
 
     def restart(self, x: Vector, method: Minimizer | None = None) -> None:
         """Begin at `x` with a new method, like `method` or else like the present one."""
@@ -179,13 +189,14 @@ class Descent(Saved):
 
     def iterate(self) -> Vector | None:
         x = None if self.lookout or self.needs_restart else self.method.iterate()
-        return None if x is None else x * self.zoom
+        return x * self.zoom if x is not None and np.isfinite(x).all() else None
 
     def optima(self) -> list[tuple[Vector, float]]:
         """Those of a penalised problem are not the user's."""
         if self.epochs:
             return []
-        return [(x * self.zoom, value) for x, value in self.method.optima()]
+        optima = [(x * self.zoom, untame(value)) for x, value in self.method.optima()]
+        return [(x, value) for x, value in optima if np.isfinite(x).all()]
 
     def accuracy(self) -> float | None:
         accuracy = self.method.accuracy()

@@ -9,8 +9,9 @@ from simseek_core.methods.selection.posterior import Students, probability_best
 from simseek_core.outputs import Outputs
 from simseek_core.questions.optimum.bench import Point, Seeds
 from simseek_core.questions.optimum.interval import mean_interval
+from simseek_core.questions.optimum.taming import tamed
 from simseek_core.saved import Saved
-from simseek_core.score import Score, mean_outputs, running_mean
+from simseek_core.score import Score, mean_outputs, running_mean, safe_mean
 from simseek_core.series import Vector
 from simseek_core.study import Stop
 
@@ -80,6 +81,10 @@ class Finale(Saved):
     def is_done(self) -> bool:
         return not (self.left or self.out)
 
+    @property
+    def value(self) -> float:
+        return safe_mean(self.values)
+
     def interval(self) -> tuple[float, float] | None:
         return mean_interval(np.array(self.values)) if len(self.values) > 1 else None
 
@@ -114,7 +119,7 @@ class Finale(Saved):
         self.out -= 1
         if point.label is not None:
             index, place = point.label
-            self.samples[index][place] = Score(score.value, None, score.excess)
+            self.samples[index][place] = tamed(Score(score.value, None, score.excess))
             if not self.out:
                 self._judge()
         elif score.works:

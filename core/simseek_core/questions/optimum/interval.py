@@ -8,14 +8,23 @@ from scipy.special import stdtrit
 from simseek_core.series import Vector
 
 _Z = 1.959964
+_LARGE = 1e150  # sums of larger values may overflow
 
 
 def mean_interval(values: Vector) -> tuple[float, float]:
     """Student's interval, stretched on the side of a long tail. Needs two values or more."""
+    if (size := float(np.abs(values).max())) > _LARGE:
+        low, high = _student(values / size)
+        return low * size, high * size
     count, mean = len(values), float(values.mean())
     if np.isin(np.abs(values), (0, 1)).all() and values.min() * values.max() >= 0:
         low, high = _wilson(abs(mean), count)
         return (-high, -low) if mean < 0 else (low, high)
+    return _student(values)
+
+
+def _student(values: Vector) -> tuple[float, float]:
+    count, mean = len(values), float(values.mean())
     spread = float(np.abs(values - mean).max())
     if values.min() == values.max():
         return float(values[0]), float(values[0])

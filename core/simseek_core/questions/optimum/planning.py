@@ -3,6 +3,7 @@
 from simseek_core.budget import Budget
 from simseek_core.errors import StudyError
 from simseek_core.questions.optimum.descent import Descent
+from simseek_core.questions.optimum.taming import tame
 from simseek_core.study import Stop, Study
 
 # Under output constraints a method solves a series of problems, each with its own iterations.
@@ -33,11 +34,11 @@ def default_rules(study: Study, descent: Descent) -> Stop:
 def in_points(budget: Budget, study: Study, reserve: int) -> Budget:
     """The budget as a method sees it: in points, without `reserve` runs, and with lower better."""
     each, stop = study.runs.replications, budget.stop
-    if each == 1 and not reserve and (stop.target is None or study.goal.sign > 0):
+    if each == 1 and not reserve and stop.target is None:
         return budget
     spent = -(-budget.spent // each)
     runs = None if stop.runs is None else spent + max(stop.runs - reserve - budget.spent, 0) // each
-    target = None if stop.target is None else study.goal.sign * stop.target
+    target = None if stop.target is None else tame(study.goal.sign * stop.target)
     stop = stop.model_copy(update={"runs": runs and max(runs, 1), "target": target})
     return Budget(stop, spent, -(-budget.width // each), budget.seconds)
 

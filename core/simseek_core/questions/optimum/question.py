@@ -214,7 +214,7 @@ class OptimumQuestion(Question):
         if finale.reason != "target" or not finale.is_done:
             return False
         target = self.study.goal.sign * (finale.stop.target or 0)
-        return not (finale.mean and finale.mean.feasible and np.mean(finale.values) <= target)
+        return not (finale.mean and finale.mean.feasible and finale.value <= target)
 
     def verdict(self, budget: Budget) -> str | None:
         if not self.is_noisy:

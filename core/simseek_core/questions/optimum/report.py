@@ -63,7 +63,7 @@ def _noisy_leader(question: "OptimumQuestion") -> Leader | None:
     """The winner; until it is measured, the likeliest one with the value of a point beside it."""
     finale, stand_in = question.finale, question.beside_iterate or question.descent.leaders.best
     if finale and finale.mean:
-        mean = Score(float(np.mean(finale.values)), finale.mean.residuals, finale.mean.excess)
+        mean = Score(finale.value, finale.mean.residuals, finale.mean.excess)
         return Leader(finale.leader, mean, finale.outputs)
     x = finale.leader if finale else question.descent.iterate()
     if x is None or stand_in is None:
