@@ -1,7 +1,7 @@
 import pytest
 
 from tests.servers import Cluster, Postgres, until
-from tests.watched import write_simulator
+from tests.watched import Watched, write_simulator
 
 LEASE = 4
 
@@ -61,3 +61,12 @@ def cluster(shared_cluster):
         print(process.log.name, output[-1000:])
         assert "the-servers-own-token" not in output
         assert "a-database-password" not in output
+
+
+@pytest.fixture
+def held(cluster, tmp_path):
+    """A study with a run under way on each worker."""
+    watched = Watched(tmp_path).hold()
+    cluster.submit(watched)
+    watched.await_starts(2)
+    return watched

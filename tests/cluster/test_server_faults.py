@@ -4,18 +4,8 @@ import signal
 import time
 from contextlib import suppress
 
-import pytest
-
 from tests.servers import until
 from tests.watched import Watched
-
-
-@pytest.fixture
-def held(cluster, tmp_path):
-    watched = Watched(tmp_path).hold()
-    cluster.submit(watched)
-    watched.await_starts(2)
-    return watched
 
 
 def test_results_wait_for_a_server_that_is_away_longer_than_a_lease(cluster, held):

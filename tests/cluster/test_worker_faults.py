@@ -10,15 +10,6 @@ from tests.servers import until
 from tests.watched import Watched
 
 
-@pytest.fixture
-def held(cluster, tmp_path):
-    """A study with a run under way on each worker."""
-    watched = Watched(tmp_path).hold()
-    cluster.submit(watched)
-    watched.await_starts(2)
-    return watched
-
-
 def test_a_run_that_lasts_many_leases_executes_once(cluster, held):
     time.sleep(2.5 * cluster.lease)
     assert [worker["busy"] for worker in cluster.server.get("/v1/workers")["items"]] == [1, 1]

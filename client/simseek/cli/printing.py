@@ -16,6 +16,7 @@ from simseek_core.result.sentences import number
 from simseek_core.tokens import TokenInfo
 
 _POINTS_SHOWN = 8
+_LEADERS_SHOWN = 5
 _PIPED_WIDTH = 200
 
 
@@ -73,15 +74,17 @@ def print_result(result: Result, as_json: bool, *, stderr: bool = False) -> None
 def _tables(result: Result) -> Iterator[Table]:
     if result.selection and result.selection.leaders:
         header = ("candidate", "parameters", "value", "runs", "P(best)")
+        leaders = result.selection.leaders[:_LEADERS_SHOWN]
+        differences = sentences.varying([leader.params for leader in leaders])
         rows = [
             (
                 leader.candidate,
-                sentences.point(leader.params),
+                sentences.point(params),
                 sentences.estimate(leader.value, leader.interval),
                 leader.runs,
                 "" if leader.probability_best is None else f"{leader.probability_best:.1%}",
             )
-            for leader in result.selection.leaders[:5]
+            for leader, params in zip(leaders, differences, strict=True)
         ]
         yield _table(header, rows)
     elif result.boundary and len(points := result.boundary.points) > 1:
