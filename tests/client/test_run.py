@@ -188,3 +188,12 @@ def test_importing_and_help_load_no_server_stack():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_the_budget_example_keeps_its_total_in_every_run():
+    loaded = simseek.load_study(EXAMPLES / "budget", ["stop={runs=150}"])
+    (rule,) = loaded.study.constraints
+    result, runs = simseek.run(loaded, workers=1), stored_runs()
+    totals = [sum(run["params"][name] for name in rule.sum) for run in runs]
+    assert totals == pytest.approx([rule.equals] * 150, rel=1e-12)
+    assert result.best.value < 0.95 * runs[0]["value"]
