@@ -99,6 +99,8 @@ def seeds_for(family, seeds):
     """Families with long budgets get fewer, but for the one that Table 1 has run already."""
     if family == "paper":
         return seeds
+    if family == "slip100":  # wrong picks are so rare there that fewer would say nothing
+        return 2 * seeds
     if family in AWKWARD:
         return max(seeds // 10, 2)
     budget = make(family, 0).budget
@@ -170,7 +172,12 @@ def cost_table(most):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=300)
-    seeds = parser.parse_args().seeds
+    parser.add_argument("--families", nargs="+", help="print only the regret on these")
+    given = parser.parse_args()
+    if given.families:
+        families_table(given.seeds, given.families)
+        return
+    seeds = given.seeds
     papers_table(seeds)
     families_table(seeds)
     stopping_table(max(seeds // 3, 2))
