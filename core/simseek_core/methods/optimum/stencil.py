@@ -60,8 +60,16 @@ class Stencil(Saved):
                 break
         return point
 
-    def record(self, label: tuple[int, int], value: float) -> None:
-        self.arms[label[0]].values[label[1]] = value
+    def record(self, label: tuple[int, int] | None, value: float) -> None:
+        """The start has no label."""
+        if label is None:
+            self.start_value = value
+        else:
+            self.arms[label[0]].values[label[1]] = value
+
+    @property
+    def is_complete(self) -> bool:
+        return self.start_value is not None and all(len(arm.values) == 3 for arm in self.arms)
 
     def curvatures(self, size: int) -> Vector:
         """Second derivatives along the axes; 0 where they are unknown."""

@@ -89,7 +89,7 @@ class TrustRegion(LocalSearch):
 
     def _next(self, budget: Budget) -> Trial | None:
         if not self.sent:
-            return Trial(self.x, "start")
+            return Trial(self.x, (self.stencil, None))
         if not self.model.metric.size:
             self.end(settled=True)
             return None
@@ -222,14 +222,16 @@ class TrustRegion(LocalSearch):
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
         self.out -= 1
-        if isinstance(trial.note, Step):
-            self._judge(trial.note, outcome.value)
-        elif self.stencil and trial.note == "start":
-            self.stencil.start_value = outcome.value
-        elif self.stencil and trial.note and trial.note[0] is self.stencil:
-            self.stencil.record(trial.note[1], outcome.value)
-        elif not math.isfinite(outcome.value):
-            self.radius *= _SHRINK ** (1 / (self.out + 1))
+        match trial.note:
+            case Step() as step:
+                self._judge(step, outcome.value)
+            case Stencil() as stencil, label:
+                stencil.record(label, outcome.value)
+                # Steps began without the slowest runs; the next fit restores what they taught.
+                if self.stencil is None and stencil.is_complete:
+                    self._open(stencil)
+            case _ if outcome.value == math.inf:
+                self.radius *= _SHRINK ** (1 / (self.out + 1))
         self._learn(trial.x, outcome)
         self.recent.append(self.value)
 
