@@ -20,6 +20,7 @@ from simseek_core.errors import ConflictError, StudyError
 from simseek_core.result import RunRecord
 from simseek_core.study.section import Count, Section
 
+_MOST_WARNINGS = 5
 _NOBODY: dict[str, str | None] = {"worker": None, "slot": None}
 
 
@@ -34,6 +35,11 @@ class Told(Section):
         if self.outputs is None and self.error is None:
             raise ValueError("give outputs, or an error")
         return self
+
+    @property
+    def failure(self) -> str | None:
+        """Scripts often send an empty error beside their outputs."""
+        return self.error if self.error or self.outputs is None else None
 
 
 @dataclass
@@ -61,11 +67,16 @@ class AskTell:
         self.stepper.step(entry.key, count - waiting, grant)
         return granted
 
-    def tell(self, entry: Entry, results: Sequence[Told]) -> None:
-        """The first result for a run counts, however late. Nothing is stored if an id is wrong."""
+    def tell(self, entry: Entry, results: Sequence[Told]) -> list[str]:
+        """The first result for a run counts, however late. Nothing is stored if an id is wrong.
+
+        Gives a warning for each of the first few runs whose outputs the study could not use.
+        """
         _require_no_simulator(entry)
         first = {told.id: told for told in reversed(results)}
-        scores = {run: endings.score(entry.measure, t.outputs, t.error) for run, t in first.items()}
+        scores = {
+            run: endings.score(entry.measure, t.outputs, t.failure) for run, t in first.items()
+        }
         with self.database.writing() as connection:
             rows = leases.lock(connection, entry.key, list(first))
             for place, told in enumerate(results):
@@ -81,6 +92,8 @@ class AskTell:
             is_untold = bool(runs.untold(connection, entry.key))
         if is_untold:
             self.stepper.step(entry.key, 0)
+        unusable = [c for c in changes if c["error"] and first[c["run"]].failure is None]
+        return [f"Run {c['run']} failed: {c['error']}" for c in unusable[:_MOST_WARNINGS]]
 
 
 def _require_no_simulator(entry: Entry) -> None:

@@ -13,6 +13,7 @@ from simseek_api.roster import Roster
 from simseek_api.rounds import Rounds
 from simseek_api.scheduler.stepper import Stepper
 from simseek_api.scheduler.sweep import Sweep
+from simseek_api.scheduler.uptime import Uptime
 from simseek_api.scheduler.wakeups import Wakeups
 from simseek_api.store.database import Database
 
@@ -30,7 +31,7 @@ class Service:
         database.migrate()
         catalog, roster = Catalog(database), Roster()
         self.roster = roster
-        self.stepper = Stepper(database, catalog, roster)
+        self.stepper = Stepper(database, catalog, roster, Uptime(lease_seconds / 2))
         self.wakeups = Wakeups(self.stepper)
         self.reader = Reader(database, catalog, roster)
         self.lifecycle = Lifecycle(database, catalog, roster, self.wakeups, self.reader)

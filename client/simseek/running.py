@@ -2,8 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -78,6 +78,8 @@ def _with_simulator(
     offered = Offered.from_spec(name, study.simulator, loaded.folder)
     if offered.simulator:
         offered.simulator.check(study)
+        # What is loaded already stays valid, so the user may edit it for the next study.
+        offered.is_watched = offered.simulator.rereads_files
     return study, offered
 
 
@@ -87,6 +89,7 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return limit
 
 
+@contextmanager
 def local_pool(
     service: Service,
     simulators: Sequence[Offered],
@@ -94,12 +97,16 @@ def local_pool(
     *,
     only: int | None = None,
     echo: bool = False,
-) -> LocalPool:
+) -> Iterator[LocalPool]:
     announce = partial(service.desk.announce, DEFAULT_TEAM, local=True, only=only)
     exchange = partial(service.desk.exchange, DEFAULT_TEAM, only=only)
     pool = LocalPool(simulators, slots, announce, exchange, echo=echo)
     service.wakeups.on_work.append(pool.wake)
-    return pool
+    try:
+        with pool:
+            yield pool
+    finally:
+        service.wakeups.on_work.remove(pool.wake)
 
 
 def _work(

@@ -1,10 +1,12 @@
 """`simseek serve`: the service behind uvicorn."""
 
 import gc
+import logging
 import socket
 import sys
-from collections.abc import Sequence
-from contextlib import ExitStack
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
@@ -18,6 +20,9 @@ from simseek_api.service import Service
 from simseek_core.errors import SimseekError
 from simseek_worker.offered import Offered
 
+log = logging.getLogger(__name__)
+
+_GLANCE_SECONDS, _RESTART_SECONDS = 0.2, 1.0
 _KEEP_ALIVE_SECONDS = 75  # longer than the slowest heartbeat
 _SHUTDOWN_SECONDS = 2
 _BACKLOG = 4096
@@ -27,9 +32,10 @@ def serve(
     settings: Environment,
     address: tuple[str, int],
     store: Path | None,
-    simulators: Sequence[Offered],
+    load_simulators: Callable[[], Sequence[Offered]],
     slots: int,
 ) -> None:
+    simulators = load_simulators()
     token = settings.token or new_secret()
     broker_url = settings.checked_broker_url() if settings.broker_url else None
     with ExitStack() as stack:
@@ -37,7 +43,7 @@ def serve(
         listener = stack.enter_context(_listen(*address))
         stack.enter_context(one_blas_thread())
         if simulators:
-            stack.enter_context(local_pool(service, simulators, slots))
+            stack.enter_context(_local_workers(service, load_simulators, slots))
         config = uvicorn.Config(
             app := create_app(service, token),
             log_config=None,
@@ -55,6 +61,37 @@ def serve(
         server = uvicorn.Server(config)
         app.state.is_stopping = lambda: server.should_exit  # ends the event streams
         server.run([listener])
+
+
+@contextmanager
+def _local_workers(
+    service: Service, load_simulators: Callable[[], Sequence[Offered]], slots: int
+) -> Iterator[None]:
+    """A local pool that starts again whenever it stops, as it does when its files are edited."""
+    closing = threading.Event()
+
+    def work_until_failure() -> None:
+        with local_pool(service, load_simulators(), slots) as pool:
+            while not closing.wait(_GLANCE_SECONDS):
+                if pool.failure:
+                    raise pool.failure
+
+    def keep_working() -> None:
+        while not closing.is_set():
+            try:
+                work_until_failure()
+            except Exception as error:
+                is_fault = not isinstance(error, SimseekError)
+                log.warning("The local workers start again. %s", error, exc_info=is_fault)
+                closing.wait(_RESTART_SECONDS)
+
+    thread = threading.Thread(target=keep_working, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        closing.set()
+        thread.join()
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -22,6 +22,8 @@ class Environment(BaseSettings):
     lease_seconds: float = Field(default=60.0, ge=0.1, le=86400)
 
     def store(self, given: str | Path | None) -> str | Path:
+        if self.database_url and "://" not in self.database_url and not given:
+            raise SimseekError("SIMSEEK_DATABASE_URL must look like postgresql://user@host/name.")
         return given or self.database_url or DEFAULT_STORE
 
     def required(self, name: str, example: str) -> str:

@@ -55,6 +55,15 @@ def test_tell_takes_effect_at_once_and_the_first_counts(http):
     assert [run["value"] for run in runs] == [3.5, None, "inf", None]
 
 
+def test_tell_passes_over_an_empty_error_and_warns_of_unusable_outputs(http):
+    study = create(http)
+    ask(http, study)
+    told = [{"id": 1, "outputs": 3, "error": ""}, {"id": 2, "outputs": {"a": 1, "b": 2}}]
+    result = tell(http, study, *told).json()
+    assert (result["best"]["value"], result["runs"]["failed"]) == (3, 1)
+    assert result["warnings"][0].startswith("Run 2 failed: The simulator gave a, b.")
+
+
 def test_a_wrong_id_stores_nothing(http):
     study = create(http)
     (run,) = ask(http, study, 1)

@@ -172,6 +172,16 @@ def test_seconds_end_a_study_whose_runs_hang_but_not_one_that_has_no_worker(benc
     assert bench.beat(run).cancel
 
 
+def test_an_outage_is_not_charged_to_a_study(bench, open_bench):
+    bench.join()
+    bench.start(stop={"seconds": 3600, "runs": 5})
+    bench.sql("UPDATE studies SET since = since - 86400")
+    bench = open_bench(like=bench)
+    bench.service.start()
+    bench.work()
+    assert (bench.result()["reason"], bench.result()["seconds"] < 600) == ("runs", True)
+
+
 def test_by_default_a_study_keeps_the_slots_on_line_busy(bench):
     bench.start(runs={"replications": 50}, stop={"runs": 1000})
     assert bench.result()["runs"]["pending"] == 1

@@ -149,6 +149,7 @@ def test_json_is_all_that_is_printed_and_a_failed_study_exits_1(tmp_path):
         (["status"], {}, "no store"),
         (["submit", EXAMPLES / "influenza"], {}, "SIMSEEK_URL"),
         (["worker", EXAMPLES / "influenza"], {"broker_url": "nonsense"}, "SIMSEEK_BROKER_URL"),
+        (["list"], {"database_url": "a:secret@localhost/b"}, "postgresql://"),
         (["list"], {"lease_seconds": "soon"}, "SIMSEEK_LEASE_SECONDS"),
         (["list"], {"database_url": "mysql://a:secret@localhost/b"}, "postgresql://"),
     ],
@@ -197,3 +198,12 @@ def test_the_budget_example_keeps_its_total_in_every_run():
     totals = [sum(run["params"][name] for name in rule.sum) for run in runs]
     assert totals == pytest.approx([rule.equals] * 150, rel=1e-12)
     assert result.best.value < 0.95 * runs[0]["value"]
+
+
+def test_a_program_that_is_edited_in_mid_study_is_never_mixed_in(tmp_path):
+    (tmp_path / "solver.sh").write_text(
+        f"sleep 0.1; echo 'echo 2' > {tmp_path}/solver.sh; echo 1; exit"
+    )
+    with pytest.raises(simseek.SimseekError, match="have changed"):
+        simseek.run(BOWL | {"simulator": {"command": ["sh", "{{here}}/solver.sh"]}}, workers=1)
+    assert [run["value"] for run in stored_runs() if run["state"] == "done"] == [1]

@@ -1,7 +1,7 @@
 import pytest
 
 import simseek
-from tests.servers import EXAMPLES, TOKEN, Cluster, until
+from tests.servers import EXAMPLES, TOKEN, Cluster, Server, until
 
 STUDIES = {name: EXAMPLES / name / "study.toml" for name in ("influenza", "outbreak", "staffing")}
 
@@ -43,3 +43,25 @@ def test_a_boundary_and_a_selection_share_the_workers_through_a_restart(two_work
             [found.boundary.probability] * 3, abs=0.03
         )
         assert ranked.best.candidate == ranked.selection.leaders[0].candidate
+
+
+@pytest.mark.parametrize("where", ["worker", "server"])
+def test_after_an_edit_a_new_study_gets_the_new_model(two_workers, tmp_path, where):
+    def best_after_writing(value):
+        (tmp_path / "model.py").write_text(f"def simulate(params):\n    return {value}\n")
+        if not started:
+            started.append(start().ready())
+        server = started[0] if where == "server" else two_workers.server
+        return server.ended(server.post("/v1/studies", study)["id"])["best"]["value"]
+
+    def start():
+        if where == "worker":
+            return two_workers.add_worker(file)
+        two_workers.processes.append(Server(tmp_path, file, "--workers", 1).start())
+        return two_workers.processes[-1]
+
+    (file := tmp_path / "edited.toml").write_text('[simulator]\npython = "model.py:simulate"')
+    study = {"name": "edited", "simulator": {}, "parameters": {"x": {"start": 1}}}
+    study |= {"goal": {"kind": "minimize"}, "stop": {"runs": 2}}
+    started = []
+    assert [best_after_writing(value) for value in (1, 22)] == [1, 22]

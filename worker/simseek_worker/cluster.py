@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,7 @@ from celery.worker import state as celery_state
 from simseek_core.errors import SimseekError
 from simseek_core.messages import TICKET_TASK, Announcement, Exchange, Reply, Welcome
 from simseek_worker.connection import Connection
-from simseek_worker.offered import Offered
+from simseek_worker.offered import FilesChangedError, Offered
 from simseek_worker.pool import TURN_SECONDS
 from simseek_worker.presence import Presence, worker_name
 from simseek_worker.process import SimulatorProcess
@@ -28,6 +29,7 @@ from simseek_worker.slot import Slot
 log = logging.getLogger(__name__)
 
 _REQUEST_SECONDS = 20.0
+_WATCH_SECONDS = 0.5
 
 # docs/architecture.md gives the reason for each.
 _CELERY_SETTINGS = {
@@ -48,6 +50,14 @@ _CELERY_SETTINGS = {
         "socket_keepalive": True,
     },
 }
+
+
+class Ending(IntEnum):
+    ASKED = 0
+    """By a signal, or after its idle time."""
+    REFUSED = 1
+    EDITED = 2
+    """Its files have changed, so it should start again to offer the new ones."""
 
 
 @dataclass(frozen=True)
@@ -90,12 +100,11 @@ class ClusterWorker:
         self._presence = Presence(self._name, slots, simulators, announce, self._break_down)
         # Shared with the pool's processes, which are forked from this one.
         self._is_draining = multiprocessing.RawValue("b", 0)
-        self._has_failed = multiprocessing.RawValue("b", 0)
+        self._ending = multiprocessing.RawValue("b", Ending.ASKED)
         self._slot: Slot | None = None
         self._stopping = threading.Event()
 
-    def run(self) -> bool:
-        """Work until told to stop, or idle. False if it had to give up."""
+    def run(self) -> Ending:
         welcome = self._presence.join()
         self._presence.keep_up()
         log.info("Worker %s offers %s on %d slots", self._name, list(self._simulators), self._slots)
@@ -114,7 +123,7 @@ class ClusterWorker:
             worker.start()
         finally:
             self._presence.leave()
-        return not self._has_failed.value
+        return Ending(self._ending.value)
 
     def _celery(self) -> Celery:
         # These warnings name Celery's own options, which this command's users cannot set.
@@ -129,9 +138,8 @@ class ClusterWorker:
         app.task(ticket, name=TICKET_TASK)
         signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps ours
         signals.worker_shutting_down.connect(self._drain, weak=False)
-        if self._idle_seconds is not None:
-            watch = threading.Thread(target=self._leave_when_idle, daemon=True)
-            signals.worker_ready.connect(lambda **_: watch.start(), weak=False)
+        watch = threading.Thread(target=self._watch, daemon=True)
+        signals.worker_ready.connect(lambda **_: watch.start(), weak=False)
         return app
 
     def _work(self, simulator: str) -> None:
@@ -156,16 +164,30 @@ class ClusterWorker:
         self._is_draining.value = 1
 
     def _break_down(self, error: BaseException) -> None:
-        if not self._has_failed.value:
-            self._has_failed.value = 1
-            log.error("The worker stops: %s", error)
-            os.kill(self._main_process, signal.SIGTERM)
+        is_edited = isinstance(error, FilesChangedError)
+        if self._leave(Ending.EDITED if is_edited else Ending.REFUSED):
+            log.error("The worker %s. %s", "starts again" if is_edited else "stops", error)
 
-    def _leave_when_idle(self) -> None:
+    def _leave(self, ending: Ending) -> bool:
+        """Begin a warm shutdown, unless one has begun."""
+        if self._is_draining.value:
+            return False
+        self._is_draining.value, self._ending.value = 1, ending
+        os.kill(self._main_process, signal.SIGTERM)
+        return True
+
+    def _watch(self) -> None:
+        """Notice what no ticket would show: edited files, and a long idleness."""
         tickets, busy_at = 0, time.monotonic()
-        while time.monotonic() - busy_at < (self._idle_seconds or 0):
-            time.sleep(0.2)
+        while self._idle_seconds is None or time.monotonic() - busy_at < self._idle_seconds:
+            time.sleep(_WATCH_SECONDS)
             if celery_state.active_requests or tickets != celery_state.all_total_count[0]:
                 tickets, busy_at = celery_state.all_total_count[0], time.monotonic()
+            try:
+                for offered in self._simulators.values():
+                    offered.require_unchanged()
+            except FilesChangedError as error:
+                self._break_down(error)
+                return
         log.info("Leaving after %g idle seconds", self._idle_seconds)
-        os.kill(self._main_process, signal.SIGTERM)
+        self._leave(Ending.ASKED)

@@ -1,6 +1,5 @@
 """The local pool: slots on threads of this process, each with its own simulator processes."""
 
-import logging
 import secrets
 import threading
 import time
@@ -8,14 +7,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Self
 
-from simseek_core.errors import SimseekError
 from simseek_core.messages import Announcement, Exchange, Reply, Welcome
 from simseek_worker.offered import Offered
 from simseek_worker.presence import Presence, worker_name
 from simseek_worker.process import SimulatorProcess
 from simseek_worker.slot import Slot
-
-log = logging.getLogger(__name__)
 
 TURN_SECONDS = 2.0
 """How long a slot claims for one simulator before the others get their turn."""
@@ -66,7 +62,6 @@ class LocalPool:
         self.wake()
 
     def _break_down(self, error: BaseException) -> None:
-        log.error("The local workers have stopped: %s", error, exc_info=_unexpected(error))
         self.failure = self.failure or error
         self._stop()
 
@@ -86,7 +81,3 @@ class LocalPool:
     def _take_turn(self, slot: Slot, offered: Offered) -> bool:
         until = time.monotonic() + TURN_SECONDS
         return slot.serve(offered, lambda: time.monotonic() < until)
-
-
-def _unexpected(error: BaseException) -> BaseException | None:
-    return None if isinstance(error, SimseekError) else error

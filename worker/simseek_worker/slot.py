@@ -51,6 +51,8 @@ class Slot:
         self._offered, has_worked = offered, False
         try:
             while True:
+                if offered.is_watched:
+                    offered.require_unchanged()
                 self._settle(claim=may_claim() and not self._stopping.is_set())
                 if not self._unstarted:
                     return has_worked
@@ -59,7 +61,7 @@ class Slot:
         except BaseException:
             self._give_back_unstarted()
             with suppress(Exception):
-                self._exchange(want=0)
+                self._settle(claim=False)
             raise
 
     def close(self) -> None:

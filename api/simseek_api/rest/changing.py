@@ -103,5 +103,6 @@ def ask(id: str, caller: TheCaller, service: TheService, body: Ask | None = None
 def tell(id: str, body: Tell, caller: TheCaller, service: TheService) -> Response:
     """Give results. Safe to repeat: the first for each run counts."""
     entry = service.reader.find(caller.team, id)
-    service.ask_tell.tell(entry, body.results)
-    return _result(service, entry)
+    warnings = service.ask_tell.tell(entry, body.results)
+    result = service.reader.result(entry.team, entry.id)
+    return as_json(result | {"warnings": [*warnings, *result["warnings"]]})

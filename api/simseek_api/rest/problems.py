@@ -71,6 +71,9 @@ async def _respond(request: Request, error: Exception) -> JSONResponse:
     match error:
         case StudyError():
             return problem(422, str(error), error.mistakes)
+        case HTTPException(status_code=404):
+            hint = "/docs lists the routes. A client's server URL ends before /v1."
+            return problem(404, f"There is nothing at {request.url.path[:200]}. {hint}")
         case HTTPException():
             return problem(error.status_code, str(error.detail), headers=error.headers)
         case UnavailableError():

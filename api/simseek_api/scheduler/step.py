@@ -54,10 +54,11 @@ class Step:
     def _spacing(self) -> float:
         return max(_SPACING_FOR_ONE, _SPACING_FOR_ALL * self.live_studies)
 
-    def decide(self) -> None:
+    def decide(self, uptime: float) -> None:
         """All the method's work. No transaction that others wait for is open meanwhile."""
         head, search, began = self.head, self.search, time.thread_time()
-        seconds = head.seconds + (0 if head.since is None else max(head.now - head.since, 0))
+        passed = 0 if head.since is None else max(head.now - head.since, 0)
+        seconds = head.seconds + min(passed, uptime)  # an outage is not charged to the study
         if self.settings:
             search.revise(self.settings)
         tell(search, self.results, seconds)

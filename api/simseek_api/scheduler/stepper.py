@@ -14,6 +14,7 @@ from simseek_api.catalog import Catalog, Entry, no_such_study
 from simseek_api.roster import Roster
 from simseek_api.scheduler.live import LiveStudy, OvertakenError, stored_settings
 from simseek_api.scheduler.step import Step
+from simseek_api.scheduler.uptime import Uptime
 from simseek_api.store import journal, runs, studies
 from simseek_api.store.database import Database
 from simseek_api.store.studies import AnyRow
@@ -29,7 +30,10 @@ _IDLE_SECONDS = 60  # then a search leaves memory; loading it again costs about 
 
 
 class Stepper:
-    def __init__(self, database: Database, catalog: Catalog, roster: Roster) -> None:
+    def __init__(
+        self, database: Database, catalog: Catalog, roster: Roster, uptime: Uptime
+    ) -> None:
+        self.uptime = uptime
         self._database, self._catalog, self._roster = database, catalog, roster
         self._live: dict[int, LiveStudy] = {}
         self._lock = threading.Lock()
@@ -63,7 +67,7 @@ class Stepper:
                 return None
             try:
                 step = self._prepare(connection, live, head, requested)
-                step.decide()
+                step.decide(self.uptime.seconds)
             except (OvertakenError, SQLAlchemyError):
                 raise
             except Exception as error:

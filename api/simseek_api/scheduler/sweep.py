@@ -1,7 +1,6 @@
 """The once-a-second round that notices what no report announces."""
 
 import logging
-import time
 
 from simseek_api import endings
 from simseek_api.roster import Roster
@@ -33,7 +32,6 @@ class Sweep:
         self.seconds = min(0.5, lease_seconds / 4)
         self.only: int | None = None
         """The one study to look after, for `simseek run`."""
-        self._last_round = float("-inf")
 
     def __call__(self) -> None:
         self._take_back_lapsed()
@@ -46,15 +44,13 @@ class Sweep:
 
     def _take_back_lapsed(self) -> None:
         with self._database.writing(precious=False) as connection:
-            # Workers could not be heard while this server or the database was away. Unlike the
-            # monotonic clock, this one also shows that a laptop has slept.
-            if abs(time.time() - self._last_round) > self.seconds + self._lease_seconds / 3:
+            if self._stepper.uptime.is_broken:  # workers could not be heard meanwhile
                 leases.extend_all(connection, self._lease_seconds + _RECONNECT_SECONDS)
                 offers.forget_old(connection)
             lapsed = leases.lapsed(connection)
             leases.release(connection, [endings.lost(row) for row in lapsed])
             heads = {key: studies.head(connection, key) for key in {row.study for row in lapsed}}
-        self._last_round = time.time()
+        self._stepper.uptime.confirm()
         for row in lapsed:
             place = {"study": getattr(heads[row.study], "id", None), "run": row.id}
             log.warning("The lease of worker %s lapsed", row.worker, extra=place)

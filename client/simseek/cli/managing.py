@@ -71,7 +71,10 @@ def _act(
         found = studies.find(study)
         if overrides:
             found.change(**overridden({}, overrides))
-        print_standing(found.act(action), as_json)
+        result = found.act(action)
+    print_standing(result, as_json)
+    if action == "resume" and result.state == "finished" and result.reason != "converged":
+        print(f"To go on, loosen that rule: --set stop.{result.reason}=...", file=sys.stderr)
 
 
 def export(study: WhichStudy = None, store: StoreFile = None, output: OutputFile = None) -> None:

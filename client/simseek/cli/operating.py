@@ -1,7 +1,9 @@
 """`serve` and `worker`."""
 
 import os
+import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,9 +30,9 @@ def serve(
     from simseek import serving
     from simseek_worker.process import usable_cores
 
-    settings, simulators = _service_settings(), _offered(studies or [])
+    settings, load = _service_settings(), partial(_offered, studies or [])
     with suppress(KeyboardInterrupt):  # the usual way for a server to end
-        serving.serve(settings, (host, port), store, simulators, workers or usable_cores())
+        serving.serve(settings, (host, port), store, load, workers or usable_cores())
 
 
 def worker(
@@ -42,7 +44,7 @@ def worker(
     show_output: ShowOutput = False,
 ) -> None:
     """Make runs for a server. Needs SIMSEEK_BROKER_URL, SIMSEEK_URL and SIMSEEK_TOKEN."""
-    from simseek_worker.cluster import Addresses, ClusterWorker
+    from simseek_worker.cluster import Addresses, ClusterWorker, Ending
     from simseek_worker.process import usable_cores
 
     settings, simulators = _service_settings(), _offered(studies)
@@ -52,9 +54,12 @@ def worker(
         settings.required("token", "a token with the role worker"),
     )
     slots = slots or usable_cores()
-    if not ClusterWorker(
+    ending = ClusterWorker(
         simulators, slots, addresses, idle_seconds=idle_exit, echo=show_output
-    ).run():
+    ).run()
+    if ending is Ending.EDITED:  # Celery cannot start twice in one process
+        os.execv(sys.executable, sys.orig_argv)
+    if ending is Ending.REFUSED:
         raise Exit(1)
 
 

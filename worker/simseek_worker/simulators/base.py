@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from simseek_core.outputs import Params
 from simseek_core.study import SimulatorSpec, Study
@@ -15,6 +16,9 @@ class Simulator(ABC):
     That process lives for many runs, one at a time, in `folder` and with no standard input. On a
     timeout or a cancel it is killed, with all its descendants.
     """
+
+    rereads_files: ClassVar[bool] = False
+    """Each run uses the files as they are then, so an edit takes effect at once."""
 
     spec: SimulatorSpec
     folder: Path

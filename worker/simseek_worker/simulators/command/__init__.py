@@ -30,6 +30,8 @@ _QUOTED_BYTES = 1500
 
 @dataclass
 class CommandSimulator(Simulator):
+    rereads_files = True
+
     def files(self) -> list[Path]:
         sources = [*self._template_files.values(), *self._copies.values()]
         words = (self.spec.command or [])[1:]
