@@ -3,17 +3,20 @@
 import json
 from dataclasses import dataclass
 
+from sqlalchemy import Connection
+
 from simseek_api.catalog import Entry, no_such_study
 from simseek_api.service import Service
 from simseek_api.status import document
 from simseek_api.store import browsing, runs, studies
+from simseek_api.store.studies import AnyRow
 from simseek_core import limits
 from simseek_core.states import ENDED
 
 Place = tuple[int, int]
 """A step of the study, and a run told in it. It is an event's id."""
 
-_RUNS_A_READ = 100
+_RUNS_A_READ, _CHARACTERS_A_READ = 100, 2**20
 _ALL_RUNS = limits.LARGEST_COUNT
 
 
@@ -41,13 +44,8 @@ class Feed:
                 raise no_such_study(entry.id)
             result = json.dumps(document(status, self.service.roster.supply(connection, status)))
             now = (status.step, _ALL_RUNS)
-            rows = (
-                browsing.told_after(connection, entry.key, self.place, status.step, _RUNS_A_READ)
-                if self.with_runs and self.place and self.place < now
-                else []
-            )
+            rows = self._next_runs(connection, now)
         events = [event("run", runs.record(r).model_dump_json(), (r.step, r.id)) for r in rows]
-        self.is_behind = len(rows) == _RUNS_A_READ
         self.place = (rows[-1].step, rows[-1].id) if self.is_behind else now
         if not self.is_behind:
             if result != self._said:
@@ -55,3 +53,13 @@ class Feed:
             self._said = result
             self.has_ended = status.state in ENDED and not (status.open_done + status.open_failed)
         return "".join(events)
+
+    def _next_runs(self, connection: Connection, now: Place) -> list[AnyRow]:
+        key, self.is_behind = self.entry.key, False
+        if not (self.with_runs and self.place and self.place < now):
+            return []
+        ids = browsing.told_after(connection, key, self.place, now[0], _RUNS_A_READ + 1)
+        count = runs.how_many_fit(connection, key, ids[:_RUNS_A_READ], _CHARACTERS_A_READ)
+        self.is_behind = count < len(ids)
+        rows = browsing.with_ids(connection, key, ids[:count], outputs=True)
+        return sorted(rows, key=lambda row: (row.step, row.id))

@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pydantic import BaseModel
+from sqlalchemy import Connection
 
 from simseek_api.catalog import Entry
 from simseek_api.figures.evidence import LATEST_RUNS, Evidence, limited_outputs, slim, thin
@@ -15,6 +17,7 @@ from simseek_api.summary import Summary, summarise
 from simseek_core.result import Result, RunRecord
 
 _MOST_CAUSES = 20
+_OUTPUTS_A_READ = 10  # each may be many megabytes
 # Numbers differ from run to run, but an exit status or a signal is part of the cause.
 _VARYING = re.compile(
     r"(?<![\w.])(?<!status )(?<!signal )(?<!code )"
@@ -45,10 +48,7 @@ class StudyView:
         study, result = service.reader.study(entry), self._result()
         with service.database.reading() as connection:
             kept = thin(study, browsing.told_values(connection, entry.key))
-            rows = browsing.with_ids(
-                connection, entry.key, kept, outputs=bool(limited_outputs(study))
-            )
-            drawn = sorted((slim(study, runs.record(row)) for row in rows), key=lambda run: run.id)
+            drawn = sorted(self._slim_runs(connection, kept), key=lambda run: run.id)
         newest = RunOrder(sort="-id", outputs=False)
         latest, _ = service.reader.runs(entry, None, LATEST_RUNS, newest)
         return Evidence(
@@ -58,6 +58,15 @@ class StudyView:
             latest[::-1],
             lambda points: service.stepper.consult(entry, lambda search: search.predict(points)),
         )
+
+    def _slim_runs(self, connection: Connection, ids: list[int]) -> Iterator[RunRecord]:
+        study = self.entry.study
+        outputs = bool(limited_outputs(study))
+        at_once = _OUTPUTS_A_READ if outputs else max(len(ids), 1)
+        for start in range(0, len(ids), at_once):
+            some = ids[start : start + at_once]
+            for row in browsing.with_ids(connection, self.entry.key, some, outputs=outputs):
+                yield slim(study, runs.record(row))
 
     def report(self, *, scientific: bool = False) -> str:
         from simseek_api import report  # jinja2 is needed nowhere else

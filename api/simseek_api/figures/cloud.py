@@ -17,7 +17,7 @@ def _cells(values: Vector, axis: Json, count: int) -> Vector:
     values = np.log(values) if axis["type"] == "log" else values / 2  # halved, lest it overflow
     shown = np.array(axis["range"], float) / 2 if "range" in axis else values[np.isfinite(values)]
     low, high = shown.min(initial=np.inf), shown.max(initial=-np.inf)
-    return np.nan_to_num(np.round((values - low) / (high - low) * count))
+    return np.asarray(np.nan_to_num(np.round((values - low) / (high - low) * count)))
 
 
 def _visible(

@@ -9,6 +9,7 @@ from simseek_api.access import digest
 from simseek_api.rest import (
     administering,
     changing,
+    drafts,
     events,
     pages,
     probes,
@@ -27,6 +28,16 @@ def create_app(service: Service, token: str) -> FastAPI:
     app.state.streams, app.state.is_stopping = Counter(), lambda: False
     problems.install(app)
     app.add_middleware(probes.TimeRequests)
-    for routes in (working, reading, events, viewing, changing, administering, probes, pages):
+    for routes in (
+        working,
+        reading,
+        events,
+        viewing,
+        changing,
+        drafts,
+        administering,
+        probes,
+        pages,
+    ):
         app.include_router(routes.router)
     return app

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import Query, Request, Response
+from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
@@ -11,6 +11,7 @@ from simseek_api.reader import RunOrder
 from simseek_api.rest import gate
 from simseek_api.rest.gate import TheCaller, TheService
 from simseek_api.rest.replies import Cursor, Limit, Page, as_json, page, page_size, unless_unchanged
+from simseek_api.status import Document
 from simseek_core import limits
 from simseek_core.messages import WorkerInfo
 from simseek_core.result import Result, RunRecord
@@ -39,19 +40,24 @@ class Identity(BaseModel):
     role: Role
 
 
-@router.get("/studies", response_model=Page[Result], responses=_UNCHANGED)
-def list_studies(
-    request: Request,
+def _studies(
     caller: TheCaller,
     service: TheService,
     cursor: Cursor = None,
     limit: Limit = 100,
     search: Search = "",
     state: State = None,
-) -> Response:
+) -> tuple[list[Document], int | None]:
+    return service.reader.results(caller.team, cursor, page_size(limit), search, state)
+
+
+TheStudies = Annotated[tuple[list[Document], int | None], Depends(_studies)]
+
+
+@router.get("/studies", response_model=Page[Result], responses=_UNCHANGED)
+def list_studies(request: Request, studies: TheStudies) -> Response:
     """Your team's studies, newest first."""
-    found = service.reader.results(caller.team, cursor, page_size(limit), search, state)
-    return unless_unchanged(request, page(*found))
+    return unless_unchanged(request, page(*studies))
 
 
 @router.get("/studies/{id}", response_model=Result, responses=_UNCHANGED)

@@ -1,31 +1,21 @@
 """The routes that put studies into words and pictures."""
 
-import json
-import tomllib
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Query, Request, Response
 from fastapi.responses import HTMLResponse
-from pydantic import Field
 
 from simseek_api import summary
 from simseek_api.figures import Figures, draw
 from simseek_api.rest import gate
 from simseek_api.rest.gate import TheCaller, TheService
-from simseek_api.rest.reading import Search, State
-from simseek_api.rest.replies import Cursor, Limit, Page, as_json, page, page_size, unless_unchanged
+from simseek_api.rest.reading import TheStudies
+from simseek_api.rest.replies import Page, as_json, page, unless_unchanged
 from simseek_api.views import Failure, StudyView
 from simseek_core.errors import StudyError
 from simseek_core.result import Result
-from simseek_core.study import Section, Study
 
 router = gate.router("viewer", "Viewing")
-
-_DRAFT_CHARACTERS = 1_000_000
-
-
-class Draft(Section):
-    text: Annotated[str, Field(max_length=_DRAFT_CHARACTERS)]
 
 
 def _view(id: str, caller: TheCaller, service: TheService) -> StudyView:
@@ -36,17 +26,9 @@ TheView = Annotated[StudyView, Depends(_view)]
 
 
 @router.get("/cards", response_model=Page[summary.Card])
-def list_cards(
-    request: Request,
-    caller: TheCaller,
-    service: TheService,
-    cursor: Cursor = None,
-    limit: Limit = 100,
-    search: Search = "",
-    state: State = None,
-) -> Response:
+def list_cards(request: Request, studies: TheStudies) -> Response:
     """Your team's studies in brief, newest first."""
-    found, after = service.reader.results(caller.team, cursor, page_size(limit), search, state)
+    found, after = studies
     cards = [summary.card(Result.model_validate(result)) for result in found]
     return unless_unchanged(request, page(cards, after))
 
@@ -89,19 +71,3 @@ def get_report(view: TheView, scientific: bool = False) -> Response:
 
     headers = {"Content-Security-Policy": policy(), "X-Content-Type-Options": "nosniff"}
     return HTMLResponse(view.report(scientific=scientific), headers=headers)
-
-
-@router.post("/drafts", response_model=Study)
-def read_draft(draft: Draft) -> Response:
-    """Turn a study file's text, TOML or JSON, into the body that starts it. Nothing is stored."""
-    return as_json(Study.parse(_document(draft.text)).for_server().as_dict())
-
-
-def _document(text: str) -> Any:
-    text = text.removeprefix("\ufeff")
-    try:
-        return json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
-    except ValueError as error:
-        raise StudyError("text", f"cannot be read: {error}") from None
-    except RecursionError:
-        raise StudyError("text", "is nested too deeply") from None

@@ -19,7 +19,8 @@ const present = (children) => children.flat(Infinity).filter((child) => child ||
 export function fill(node, ...children) {
   const fresh = el("div", {}, children).childNodes;
   const old = node.childNodes;
-  if (fresh.length === old.length && [...fresh].every((each, i) => each.isEqualNode(old[i]))) return;
+  if (fresh.length === old.length && [...fresh].every((each, i) => each.isEqualNode(old[i])))
+    return;
   const key = node.contains(document.activeElement) && document.activeElement.dataset.key;
   node.replaceChildren(...fresh);
   if (key) node.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
@@ -34,14 +35,25 @@ export const studyBadge = (study) => badge(study.is_waiting ? "waiting" : study.
 
 export const options = (pairs) => pairs.map(([value, text]) => el("option", { value }, text));
 
-export const row = (cells) => el("tr", {}, cells.map((cell) => el("td", {}, cell)));
+export const row = (cells) =>
+  el(
+    "tr",
+    {},
+    cells.map((cell) => el("td", {}, cell)),
+  );
 
-export const header = (names) => el("tr", {}, names.map((name) => el("th", { scope: "col" }, name)));
+export const header = (names) =>
+  el(
+    "tr",
+    {},
+    names.map((name) => el("th", { scope: "col" }, name)),
+  );
 
 export const table = (names, rows, kind = "") =>
   el(`table${kind}`, {}, el("thead", {}, header(names)), el("tbody", {}, rows.map(row)));
 
-export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const count = (number, noun) =>
+  `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
 /** A parameter or a value in a cell: whole numbers in full, others to `digits`. */
 export function short(value, digits = 6) {

@@ -29,7 +29,9 @@ function fieldFor(node, place) {
 }
 
 function showProblem(node, general, problem) {
-  const mistakes = problem.errors.length ? problem.errors : [{ field: "", message: problem.message }];
+  const mistakes = problem.errors.length
+    ? problem.errors
+    : [{ field: "", message: problem.message }];
   for (const { field: place, message } of mistakes) {
     const control = fieldFor(node, place);
     const where = place && control?.name !== place ? `${place}: ` : "";
@@ -58,14 +60,27 @@ export function form(parts, verb, send, ...otherButtons) {
       node.ariaBusy = null;
     }
   };
-  const node = el("form.stack", { submit }, parts, general, el("div.row", {}, otherButtons, confirm));
+  const node = el(
+    "form.stack",
+    { submit },
+    parts,
+    general,
+    el("div.row", {}, otherButtons, confirm),
+  );
   return node;
 }
 
 /** A modal dialog. `content` is given a function that closes it. */
 export function dialog(title, content) {
   const node = el("dialog", { "aria-label": title, close: () => node.remove() });
-  node.append(el("div.stack", {}, el("h2", {}, title), content(() => node.close())));
+  node.append(
+    el(
+      "div.stack",
+      {},
+      el("h2", {}, title),
+      content(() => node.close()),
+    ),
+  );
   document.body.append(node);
   node.showModal();
 }

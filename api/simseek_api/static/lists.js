@@ -19,7 +19,13 @@ export function showStudies(main, page) {
     cursors = to;
     listing.now();
   };
-  const search = el("input", { type: "search", placeholder: "Search", "aria-label": "Search", value: wanted.search, input: narrow("search") });
+  const search = el("input", {
+    type: "search",
+    placeholder: "Search",
+    "aria-label": "Search",
+    value: wanted.search,
+    input: narrow("search"),
+  });
   const states = options([["", "Any state"], ...STATES.map((state) => [state, state])]);
   const filter = el("select", { "aria-label": "State", change: narrow("state") }, states);
   filter.value = wanted.state;
@@ -28,12 +34,17 @@ export function showStudies(main, page) {
   main.append(el("div.row", {}, el("h1.leads", {}, "Studies"), search, filter, start), list, pager);
 
   const listing = poll(async () => {
-    const given = Object.entries({ ...wanted, limit: PAGE, cursor: cursors.at(-1) }).filter(([, value]) => value);
+    const given = Object.entries({ ...wanted, limit: PAGE, cursor: cursors.at(-1) }).filter(
+      ([, value]) => value,
+    );
     const found = await request(`cards?${new URLSearchParams(given)}`, page);
     const names = ["Study", "State", "Progress", "Best so far", "Time left", "Begun"];
     next = found.next;
     list.hidden = false;
-    fill(list, found.items.length ? table(names, found.items.map(studyCells), ".list") : nothingFound());
+    fill(
+      list,
+      found.items.length ? table(names, found.items.map(studyCells), ".list") : nothingFound(),
+    );
     fill(
       pager,
       cursors.length > 0 && button("Newer", () => turn(cursors.slice(0, -1))),
@@ -45,7 +56,15 @@ export function showStudies(main, page) {
 function nothingFound() {
   if (wanted.search || wanted.state) return el("p.empty", {}, "No study matches.");
   const [run, submit] = ["run", "submit"].map((verb) => el("code", {}, `simseek ${verb}`));
-  return el("p.empty", {}, "There are no studies yet. Start one here, or with ", run, " or ", submit, ".");
+  return el(
+    "p.empty",
+    {},
+    "There are no studies yet. Start one here, or with ",
+    run,
+    " or ",
+    submit,
+    ".",
+  );
 }
 
 function studyCells(study) {
@@ -75,7 +94,13 @@ export function showWorkers(main, page) {
   poll(async () => {
     const { items } = await request("workers", page);
     const sum = (key) => items.reduce((so_far, worker) => so_far + worker[key], 0);
-    const none = el("p.empty", {}, "No worker is on line. Start one with ", el("code", {}, "simseek worker STUDY"), ".");
+    const none = el(
+      "p.empty",
+      {},
+      "No worker is on line. Start one with ",
+      el("code", {}, "simseek worker STUDY"),
+      ".",
+    );
     const names = ["Worker", "Busy", "Simulators", "Last heard"];
     list.hidden = false;
     fill(total, items.length > 0 && `${sum("busy")} of ${count(sum("slots"), "slot")} busy`);
@@ -84,10 +109,14 @@ export function showWorkers(main, page) {
 }
 
 function workerCells({ name, busy, slots, simulators, fingerprints, last_seen }) {
-  const files = (simulator) => el("span.quiet", { title: "A digest of its files" }, fingerprints[simulator].slice(0, 8));
+  const files = (simulator) =>
+    el("span.quiet", { title: "A digest of its files" }, fingerprints[simulator].slice(0, 8));
   return [
     el("strong", {}, name),
-    [`${busy} of ${count(slots, "slot")}`, el("progress", { value: busy, max: slots, "aria-label": "Busy" })],
+    [
+      `${busy} of ${count(slots, "slot")}`,
+      el("progress", { value: busy, max: slots, "aria-label": "Busy" }),
+    ],
     simulators.map((simulator) => el("div", {}, `${simulator} `, files(simulator))),
     el("span.quiet", {}, ago(1000 * last_seen)),
   ];

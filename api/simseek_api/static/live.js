@@ -8,7 +8,9 @@ export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resol
 
 async function visible() {
   while (document.hidden) {
-    await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+    await new Promise((resolve) =>
+      document.addEventListener("visibilitychange", resolve, { once: true }),
+    );
   }
 }
 
@@ -31,7 +33,9 @@ export function refresher(load, { signal, complain }, rest) {
       });
       let isRested = false;
       const took = performance.now() - began;
-      sleep(Math.max(rest, Math.min(REST_FOR_WORK * took, 15_000))).then(() => ((isRested = true), wake()));
+      sleep(Math.max(rest, Math.min(REST_FOR_WORK * took, 15_000))).then(
+        () => ((isRested = true), wake()),
+      );
       while (!isUrgent && !(isWanted && isRested)) await woken();
       await visible();
     }

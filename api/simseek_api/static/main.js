@@ -10,7 +10,9 @@ import { showSubmit } from "./submit.js";
 import { startTheme } from "./theme.js";
 
 const main = document.querySelector("main");
-const [outage, identity, signOut] = ["outage", "identity", "sign-out"].map((id) => document.getElementById(id));
+const [outage, identity, signOut] = ["outage", "identity", "sign-out"].map((id) =>
+  document.getElementById(id),
+);
 const PAGES = { "": showStudies, workers: showWorkers, new: showSubmit, studies: showStudy };
 let leaving = new AbortController();
 
@@ -50,7 +52,8 @@ function route() {
     if (name === "studies") loadPlotly().catch(() => {}); // early; the plots try again
     const { team, role } = await request("me", { signal });
     identity.textContent = `${team} · ${role}`;
-    const show = Object.hasOwn(PAGES, name) && (name !== "studies" || id) ? PAGES[name] : showStudies;
+    const show =
+      Object.hasOwn(PAGES, name) && (name !== "studies" || id) ? PAGES[name] : showStudies;
     show(main, { signal, complain, id, mayChange: role !== "viewer" });
   };
   refresher(open, { signal, complain }, 2000);
@@ -59,7 +62,11 @@ function route() {
 function showMissing() {
   clear();
   const back = el("a", { href: "#/" }, "See all studies.");
-  fill(main, el("h1", {}, "No such study"), el("p", {}, "It was deleted, or it is another team's. ", back));
+  fill(
+    main,
+    el("h1", {}, "No such study"),
+    el("p", {}, "It was deleted, or it is another team's. ", back),
+  );
 }
 
 function askForToken(why = "") {
@@ -75,7 +82,13 @@ function askForToken(why = "") {
   };
   const parts = [
     el("h1", {}, "Sign in"),
-    el("p.quiet", {}, "Open the link that ", el("code", {}, "simseek serve"), " printed, or paste a token."),
+    el(
+      "p.quiet",
+      {},
+      "Open the link that ",
+      el("code", {}, "simseek serve"),
+      " printed, or paste a token.",
+    ),
     el("p.error", { role: "alert" }, why),
     field("Token", input),
   ];
@@ -87,7 +100,9 @@ addEventListener("outage", ({ detail }) => {
   outage.hidden = !detail;
   fill(outage, detail && `${detail} What you see may be out of date. Trying again…`);
 });
-addEventListener("signed-out", () => askForToken("The server does not know that token. It may have been revoked."));
+addEventListener("signed-out", () =>
+  askForToken("The server does not know that token. It may have been revoked."),
+);
 addEventListener("hashchange", () => {
   document.querySelector("dialog")?.remove();
   main.focus({ preventScroll: true });

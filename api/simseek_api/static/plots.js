@@ -27,10 +27,13 @@ class Card {
 
   constructor(key) {
     this.target.dataset.plot = key;
-    this.watcher = new IntersectionObserver((changes) => {
-      this.isNear = changes.at(-1).isIntersecting;
-      this.paint();
-    }, { rootMargin: "20px" });
+    this.watcher = new IntersectionObserver(
+      (changes) => {
+        this.isNear = changes.at(-1).isIntersecting;
+        this.paint();
+      },
+      { rootMargin: "20px" },
+    );
     this.watcher.observe(this.target);
     this.sizer = new ResizeObserver(() => this.fit());
     this.sizer.observe(this.target);
@@ -89,10 +92,17 @@ export function showPlots(main, study) {
 
   const load = async () => {
     const query = slice.query();
-    const [found] = await Promise.all([request(`${study.path}/figures?${query}`, study), loadPlotly()]);
+    const [found] = await Promise.all([
+      request(`${study.path}/figures?${query}`, study),
+      loadPlotly(),
+    ]);
     if (signal.aborted) return;
     if (query === slice.query()) slice.show(found.slice);
-    arrange(grid, cards, found.items.map((plot) => plot.key));
+    arrange(
+      grid,
+      cards,
+      found.items.map((plot) => plot.key),
+    );
     const view = JSON.stringify(found.slice?.axes.map((dial) => dial.name) ?? []);
     await Promise.all(found.items.map((plot) => cards.get(plot.key).show(plot, view)));
   };

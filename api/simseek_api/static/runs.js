@@ -16,18 +16,33 @@ export function showRuns(main, study) {
     runs.now();
   };
   const states = options([["", "All runs"], ...STATES.map((state) => [state, state])]);
-  const filter = el("select", { "aria-label": "State of runs", change: () => turn({ state: filter.value }) }, states);
+  const filter = el(
+    "select",
+    { "aria-label": "State of runs", change: () => turn({ state: filter.value }) },
+    states,
+  );
   const [newer, older] = [
     button("Previous", () => turn({ cursors: view.cursors.slice(0, -1) })),
     button("Next", () => view.next && turn({ cursors: [...view.cursors, view.next] })),
   ];
   const [place, list, causes] = [el("span.quiet"), el("div.scrolls"), el("div.stack")];
-  const failures = el("section.card.stack", { hidden: true }, el("h2", {}, "Why runs failed"), causes);
+  const failures = el(
+    "section.card.stack",
+    { hidden: true },
+    el("h2", {}, "Why runs failed"),
+    causes,
+  );
   const heading = el("div.row", {}, el("h2.leads", {}, "Runs"), place, filter, newer, older);
   main.append(failures, el("section.card.stack", {}, heading, list));
 
   const load = async () => {
-    const given = { sort: view.sort, state: view.state, cursor: view.cursors.at(-1), limit: PAGE, outputs: "false" };
+    const given = {
+      sort: view.sort,
+      state: view.state,
+      cursor: view.cursors.at(-1),
+      limit: PAGE,
+      outputs: "false",
+    };
     const query = new URLSearchParams(Object.entries(given).filter(([, value]) => value));
     const [found, failed] = await Promise.all(
       [`runs?${query}`, "failures"].map((route) => request(`${study.path}/${route}`, study)),
@@ -36,7 +51,10 @@ export function showRuns(main, study) {
     newer.disabled = !view.cursors.length;
     older.disabled = !found.next;
     fill(place, `Page ${view.cursors.length + 1}`);
-    fill(list, found.items.length ? runTable(study, found.items, view, turn) : el("p.empty", {}, "No runs."));
+    fill(
+      list,
+      found.items.length ? runTable(study, found.items, view, turn) : el("p.empty", {}, "No runs."),
+    );
     failures.hidden = !failed.items.length;
     showCauses(causes, failed.items);
   };
@@ -47,7 +65,11 @@ export function showRuns(main, study) {
 function runTable(study, runs, view, turn) {
   const names = [...new Set(runs.flatMap((run) => Object.keys(run.params)))].slice(0, MOST_COLUMNS);
   const columns = [
-    ["id", "Run", (run) => button(String(run.id), () => showRun(study, run.id).catch(study.complain), ".link")],
+    [
+      "id",
+      "Run",
+      (run) => button(String(run.id), () => showRun(study, run.id).catch(study.complain), ".link"),
+    ],
     ["state", "State", (run) => badge(run.state)],
     ["value", "Value", (run) => valueText(study, run.value)],
     ...names.map((name) => [`params.${name}`, name, (run) => short(run.params[name])]),
@@ -61,7 +83,12 @@ function runTable(study, runs, view, turn) {
     return el("th", { scope: "col", "aria-sort": order }, sort);
   };
   const rows = runs.map((run) => row(columns.map(([, , cell]) => cell(run))));
-  return el("table.runs", {}, el("thead", {}, el("tr", {}, columns.map(heading))), el("tbody", {}, rows));
+  return el(
+    "table.runs",
+    {},
+    el("thead", {}, el("tr", {}, columns.map(heading))),
+    el("tbody", {}, rows),
+  );
 }
 
 function valueText(study, value) {
@@ -75,7 +102,13 @@ function showCauses(node, causes) {
       "details.failure",
       { open: opened.includes(cause) },
       el("summary", { "data-key": cause }, el("span.state.failed", {}, count(runs, "run")), cause),
-      el("div.stack", {}, el("p.quiet", {}, `The latest was run ${latest.id}.`), el("pre", {}, latest.error), el("pre", {}, lines(latest.params))),
+      el(
+        "div.stack",
+        {},
+        el("p.quiet", {}, `The latest was run ${latest.id}.`),
+        el("pre", {}, latest.error),
+        el("pre", {}, lines(latest.params)),
+      ),
     );
   fill(node, causes.map(describe));
 }
@@ -83,9 +116,14 @@ function showCauses(node, causes) {
 function lines(values) {
   const text = (value) =>
     Array.isArray(value) && value.length > MOST_SHOWN
-      ? `[${value.slice(0, MOST_SHOWN).map((each) => short(each)).join(", ")}, … ${count(value.length, "value")}]`
+      ? `[${value
+          .slice(0, MOST_SHOWN)
+          .map((each) => short(each))
+          .join(", ")}, … ${count(value.length, "value")}]`
       : JSON.stringify(value).slice(0, 2000);
-  return Object.entries(values).map(([name, value]) => `${name} = ${text(value)}`).join("\n");
+  return Object.entries(values)
+    .map(([name, value]) => `${name} = ${text(value)}`)
+    .join("\n");
 }
 
 async function showRun(study, id) {

@@ -56,7 +56,8 @@ export async function requestText(path, options = {}) {
   });
 }
 
-export const request = async (path, options) => JSON.parse((await requestText(path, options)) || "null");
+export const request = async (path, options) =>
+  JSON.parse((await requestText(path, options)) || "null");
 
 export async function download(path, name) {
   const link = document.createElement("a");
@@ -74,7 +75,7 @@ export async function listen(path, signal, onEvents) {
   try {
     const response = await send(path, { signal: AbortSignal.any([signal, silence.signal]) });
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let chunk; !(chunk = await reader.read()).done; ) {
+    for (let chunk; !(chunk = await reader.read()).done;) {
       clearTimeout(timer);
       timer = setTimeout(giveUp, PATIENCE);
       if (!chunk.value.startsWith(":")) onEvents();

@@ -14,7 +14,12 @@ const shareOf = ({ low, high, log, value }) =>
 
 export function sliceControls(onChange) {
   const fields = el("div.fields");
-  const node = el("section.card.slice", { hidden: true }, el("h3", {}, "The slice that is drawn"), fields);
+  const node = el(
+    "section.card.slice",
+    { hidden: true },
+    el("h3", {}, "The slice that is drawn"),
+    fields,
+  );
   const held = new Map();
   let axes = [];
   let built = "";
@@ -32,7 +37,12 @@ export function sliceControls(onChange) {
 
   function slider(dial) {
     const steps = dial.integer && !dial.log ? Math.min(dial.high - dial.low, STEPS) : STEPS;
-    const control = el("input", { type: "range", min: 0, max: steps, value: Math.round(steps * shareOf(dial)) });
+    const control = el("input", {
+      type: "range",
+      min: 0,
+      max: steps,
+      value: Math.round(steps * shareOf(dial)),
+    });
     const made = field("", control);
     const hold = (value) => {
       held.set(dial.name, value);
@@ -55,7 +65,11 @@ export function sliceControls(onChange) {
     built = JSON.stringify(axes);
     const focused = [...fields.children].findIndex((each) => each.contains(document.activeElement));
     const names = [...slice.axes, ...slice.held].map((dial) => dial.name).sort();
-    fields.replaceChildren(chooser("Across", 0, names), chooser("Up", 1, names), ...slice.held.map(slider));
+    fields.replaceChildren(
+      chooser("Across", 0, names),
+      chooser("Up", 1, names),
+      ...slice.held.map(slider),
+    );
     fields.children[focused]?.children[1].focus();
   }
 

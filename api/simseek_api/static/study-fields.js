@@ -20,7 +20,9 @@ function readTable(pasted) {
   const [names, ...cells] = rows.map((line) => line.split(separator));
   const long = cells.findIndex((row) => row.length > names.length);
   if (long >= 0) throw mistake("goal.data", `row ${long + 1} has more cells than there are names`);
-  return Object.fromEntries(names.map((name, place) => [name.trim(), cells.map((row) => numberOr(row[place] ?? ""))]));
+  return Object.fromEntries(
+    names.map((name, place) => [name.trim(), cells.map((row) => numberOr(row[place] ?? ""))]),
+  );
 }
 
 const mistake = (place, message) => new Problem(422, message, [{ field: place, message }]);
@@ -43,13 +45,24 @@ function parameterRow() {
     log: el("input", { type: "checkbox" }),
     integer: el("input", { type: "checkbox" }),
   };
-  const labelled = Object.entries(controls).map(([key, control]) => field(key[0].toUpperCase() + key.slice(1), control));
-  const node = el("div.parameter", {}, field("Parameter", name), labelled, button("Remove", () => node.remove(), ".plain"));
+  const labelled = Object.entries(controls).map(([key, control]) =>
+    field(key[0].toUpperCase() + key.slice(1), control),
+  );
+  const node = el(
+    "div.parameter",
+    {},
+    field("Parameter", name),
+    labelled,
+    button("Remove", () => node.remove(), ".plain"),
+  );
   const read = () => {
     name.name = `parameters.${name.value.trim()}`;
     for (const [key, control] of Object.entries(controls)) control.name = `${name.name}.${key}`;
     const given = Object.entries(controls).map(([key, control]) => [key, valueOf(control)]);
-    return [name.value.trim(), Object.fromEntries(given.filter(([, value]) => value !== undefined))];
+    return [
+      name.value.trim(),
+      Object.fromEntries(given.filter(([, value]) => value !== undefined)),
+    ];
   };
   return { node, read };
 }
@@ -57,14 +70,20 @@ function parameterRow() {
 function readParameters(rows) {
   const given = rows.filter((row) => row.node.isConnected).map((row) => row.read());
   const filled = given.filter(([name, table]) => name || Object.keys(table).length);
-  const twice = filled.find(([name], place) => filled.findIndex(([other]) => other === name) < place);
+  const twice = filled.find(
+    ([name], place) => filled.findIndex(([other]) => other === name) < place,
+  );
   if (twice) throw mistake(`parameters.${twice[0]}`, "is there twice; rename or remove one");
   return Object.fromEntries(filled);
 }
 
 function goalFields() {
   const kind = el("select", { name: "goal.kind", change: () => update() }, options(GOALS));
-  const data = el("textarea.code", { name: "goal.data", rows: 6, placeholder: "day,cases\n1,3\n2,8" });
+  const data = el("textarea.code", {
+    name: "goal.data",
+    rows: 6,
+    placeholder: "day,cases\n1,3\n2,8",
+  });
   const byKinds = [
     [["minimize", "maximize", "boundary"], field("Output", text("goal.output", "value"))],
     [["boundary"], field("Chance of success", number("goal.probability", "such as 0.7"))],
@@ -73,7 +92,8 @@ function goalFields() {
     [["fit"], field("Column to interpolate along", text("goal.along", "row by row"))],
     [["fit"], field("Data, with a line of names first", data, ".whole")],
   ];
-  const update = () => byKinds.forEach(([kinds, node]) => (node.hidden = !kinds.includes(kind.value)));
+  const update = () =>
+    byKinds.forEach(([kinds, node]) => (node.hidden = !kinds.includes(kind.value)));
   update();
   return [field("Goal", kind), byKinds.map(([, node]) => node)];
 }
@@ -86,7 +106,13 @@ export function studyFields() {
     return list.appendChild(rows.at(-1).node);
   };
   add();
-  const about = el("div.fields", {}, field("Name", text("name")), field("Simulator", simulator), goalFields());
+  const about = el(
+    "div.fields",
+    {},
+    field("Name", text("name")),
+    field("Simulator", simulator),
+    goalFields(),
+  );
   const effort = el(
     "div.fields",
     {},
@@ -97,7 +123,11 @@ export function studyFields() {
     field("Notes", el("textarea", { name: "notes", rows: 2 }), ".whole"),
   );
   const more = button("Add a parameter", () => add().querySelector("input").focus());
-  const hint = el("span.quiet", {}, "Give each a start, both bounds, or choices. Equal bounds fix it.");
+  const hint = el(
+    "span.quiet",
+    {},
+    "Give each a start, both bounds, or choices. Equal bounds fix it.",
+  );
 
   function read() {
     const study = { parameters: readParameters(rows) };
@@ -108,6 +138,10 @@ export function studyFields() {
     return study;
   }
 
-  const parts = [card("Question", about), card("Parameters", list, el("div.row", {}, more, hint)), card("Effort", effort)];
+  const parts = [
+    card("Question", about),
+    card("Parameters", list, el("div.row", {}, more, hint)),
+    card("Effort", effort),
+  ];
   return { parts, read, simulator };
 }

@@ -10,7 +10,11 @@ export function showStudy(main, page) {
   const path = `studies/${encodeURIComponent(page.id)}`;
   const study = { ...page, path, summary: null, changed: () => answering.now() };
   const [title, actions] = [el("div.row.title.leads"), el("div.row")];
-  const answer = el("section.card.answer", { "aria-label": "Answer" }, el("p.quiet", {}, "Loading…"));
+  const answer = el(
+    "section.card.answer",
+    { "aria-label": "Answer" },
+    el("p.quiet", {}, "Loading…"),
+  );
   const notes = el("section.card", { "aria-label": "Notes", hidden: true });
   const [mainTable, otherTables] = [el("div.tables"), el("div.tables")];
   main.append(el("div.row", {}, title, actions), el("div.top", {}, answer, mainTable), notes);
@@ -28,11 +32,18 @@ export function showStudy(main, page) {
     fill(title, el("h1", {}, summary.name), studyBadge(summary));
     fill(actions, actionButtons(study));
     fill(answer, answerParts(summary));
-    showTables(mainTable, summary.tables.filter((each) => each.is_answer));
-    showTables(otherTables, summary.tables.filter((each) => !each.is_answer));
+    showTables(
+      mainTable,
+      summary.tables.filter((each) => each.is_answer),
+    );
+    showTables(
+      otherTables,
+      summary.tables.filter((each) => !each.is_answer),
+    );
     notes.hidden = !summary.notes;
     fill(notes, noteParts(study));
-    const outline = ({ runs, state, headline, stop }) => JSON.stringify([runs, state, headline, stop]);
+    const outline = ({ runs, state, headline, stop }) =>
+      JSON.stringify([runs, state, headline, stop]);
     if (before && outline(before) !== outline(summary)) {
       for (const part of parts) before.state === summary.state ? part.soon() : part.now();
     }
@@ -53,11 +64,16 @@ function answerParts(summary) {
     el(`p.standing${trouble}`, {}, summary.is_waiting ? withCommands(standing) : standing),
     isUnderWay && el("progress", { value: progress, "aria-label": "Progress" }),
     summary.warnings.map((warning) => el("p.warning", {}, warning)),
-    el("dl.facts", {}, summary.facts.map(([name, fact]) => el("div", {}, el("dt", {}, name), el("dd", {}, fact)))),
+    el(
+      "dl.facts",
+      {},
+      summary.facts.map(([name, fact]) => el("div", {}, el("dt", {}, name), el("dd", {}, fact))),
+    ),
   ];
 }
 
-const withCommands = (text) => text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));
+const withCommands = (text) =>
+  text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));
 
 /** The cards are kept, so that a long table stays where it was scrolled to. */
 function showTables(node, tables) {
@@ -72,5 +88,8 @@ function showTables(node, tables) {
 
 function noteParts(study) {
   const edit = study.mayChange && button("Edit notes", () => editNotes(study), ".link");
-  return [el("div.row", {}, el("h3.leads", {}, "Notes"), edit), el("p.notes", {}, study.summary.notes)];
+  return [
+    el("div.row", {}, el("h3.leads", {}, "Notes"), edit),
+    el("p.notes", {}, study.summary.notes),
+  ];
 }

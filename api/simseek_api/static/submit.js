@@ -11,16 +11,24 @@ async function start(body) {
 
 function fromText() {
   const text = el("textarea.code", { name: "text", rows: 20, spellcheck: "false", required: true });
-  const change = async ({ target }) => target.files[0] && (text.value = await target.files[0].text());
+  const change = async ({ target }) =>
+    target.files[0] && (text.value = await target.files[0].text());
   const parts = el(
     "div.card.stack",
     {},
     field("Open a study file", el("input", { type: "file", accept: ".toml,.json", change })),
     field("Or paste it, as TOML or JSON", text),
-    el("p.quiet", {}, "Only the simulator's name is used, and data must be inline. ", el("code", {}, "simseek submit"), " reads data files for you."),
+    el(
+      "p.quiet",
+      {},
+      "Only the simulator's name is used, and data must be inline. ",
+      el("code", {}, "simseek submit"),
+      " reads data files for you.",
+    ),
   );
   // The draft stays text: as an object, it would lose long seeds and the order of numeric names.
-  const send = async () => start(await requestText("drafts", { method: "POST", body: { text: text.value } }));
+  const send = async () =>
+    start(await requestText("drafts", { method: "POST", body: { text: text.value } }));
   return form(parts, "Start the study", send);
 }
 
@@ -38,10 +46,24 @@ export function showSubmit(main, page) {
     for (const tab of tabs) tab.ariaPressed = String(tab.textContent === chosen);
   }
   choose("Form");
-  main.append(el("div.stack.narrow", {}, el("div.row", {}, el("h1.leads", {}, "New study"), tabs), [...ways.values()], offered));
-  request("workers", page).then(({ items }) => {
-    const names = [...new Set(items.flatMap((worker) => worker.simulators))];
-    fill(offered, names.map((value) => el("option", { value })));
-    if (names.length === 1) fields.simulator.value ||= names[0];
-  }, () => {}); // the form works without suggestions
+  main.append(
+    el(
+      "div.stack.narrow",
+      {},
+      el("div.row", {}, el("h1.leads", {}, "New study"), tabs),
+      [...ways.values()],
+      offered,
+    ),
+  );
+  request("workers", page).then(
+    ({ items }) => {
+      const names = [...new Set(items.flatMap((worker) => worker.simulators))];
+      fill(
+        offered,
+        names.map((value) => el("option", { value })),
+      );
+      if (names.length === 1) fields.simulator.value ||= names[0];
+    },
+    () => {},
+  ); // the form works without suggestions
 }

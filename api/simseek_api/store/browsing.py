@@ -82,11 +82,11 @@ def _by_parameter(
     return given + [run for run, value in values.items() if value is None]
 
 
-def told_values(connection: Connection, key: int) -> list[tuple[int, float | None]]:
+def told_values(connection: Connection, key: int) -> Sequence[tuple[int, float | None]]:
     """The id and value of each run that the search has heard of, read from an index alone."""
     query = select(runs.c.id, runs.c.value).where(runs.c.study == key, _TOLD)
     with connection.execute(query.order_by(runs.c.step)) as result:
-        pairs: list[tuple[int, float | None]] = result.cursor.fetchall()  # a Row each is dear
+        pairs: Sequence[tuple[int, float | None]] = result.cursor.fetchall()  # a Row each is dear
     return pairs
 
 
@@ -101,8 +101,8 @@ def errors(connection: Connection, key: int) -> Sequence[AnyRow]:
 
 def told_after(
     connection: Connection, key: int, after: tuple[int, int], last_step: int, limit: int
-) -> Sequence[AnyRow]:
-    """Finished runs by (step, id): an order in which a run can only ever be added at the end."""
-    query = _rows(outputs=True).where(runs.c.study == key, _TOLD, runs.c.step <= last_step)
+) -> Sequence[int]:
+    """Ids by (step, id): an order in which a finished run can only ever be added at the end."""
+    query = select(runs.c.id).where(runs.c.study == key, _TOLD, runs.c.step <= last_step)
     query = query.where(tuple_(runs.c.step, runs.c.id) > after)
-    return connection.execute(query.order_by(runs.c.step, runs.c.id).limit(limit)).all()
+    return connection.scalars(query.order_by(runs.c.step, runs.c.id).limit(limit)).all()
