@@ -8,6 +8,7 @@ import math
 import statistics
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from simseek_api.ask_tell import Told
@@ -61,16 +62,20 @@ def fill(store, runs):
             service.ask_tell.tell(entry, list(map(simulate, asked)))
 
 
-def seconds_to_open(browser, address):
+def seconds_to_open(browser, server, study_id, *, from_list):
     """In a new profile, so with nothing cached."""
     page = browser.new_page(viewport={"width": 1280, "height": 900})
     errors = complaints(page)
     page.add_init_script(f"localStorage.setItem('simseek-token', '{TOKEN}')")
-    page.goto(address, wait_until="commit")
-    milliseconds = page.wait_for_function(IS_OPEN, polling=20).json_value()
+    if from_list:
+        page.goto(server.url)
+    page.wait_for_timeout(3000)  # Chromium sets the profile up, and the user reads the list
+    began = page.evaluate("performance.now()") if from_list else 0
+    page.goto(f"{server.url}/#/studies/{study_id}", wait_until="commit")
+    ended = page.wait_for_function(IS_OPEN, polling=20).json_value()
     page.close()
     assert not errors, errors
-    return milliseconds / 1000
+    return (ended - began) / 1000
 
 
 def seconds_to_get(server, path):
@@ -88,8 +93,9 @@ def measure(server, repeats):
         print(f"| {what} | {times[0]:.2f} | {statistics.median(times):.2f} | {max(times):.2f} |")
 
     with chromium() as browser:
-        address = f"{server.url}/#/studies/{result['id']}"
-        row("Open the page", [seconds_to_open(browser, address) for _ in range(repeats)])
+        for what, from_list in (("Open it from the list", True), ("Open it by a link", False)):
+            open_it = partial(seconds_to_open, browser, server, result["id"], from_list=from_list)
+            row(what, [open_it() for _ in range(repeats)])
     for route in ROUTES:
         path = f"/v1/studies/{result['id']}/{route}"
         row(f"`{route}`", [seconds_to_get(server, path) for _ in range(repeats)])

@@ -49,7 +49,8 @@ function route() {
   main.append(notice);
   const open = async () => {
     signOut.hidden = false;
-    if (name === "studies") loadPlotly().catch(() => {}); // early; the plots try again
+    // Starting plotly is most of the time that a study takes to open, so it is done ahead.
+    setTimeout(() => loadPlotly().catch(() => {}), name === "studies" ? 0 : 500);
     const { team, role } = await request("me", { signal });
     identity.textContent = `${team} · ${role}`;
     const show =
