@@ -48,6 +48,8 @@ def check_study(loaded: LoadedStudy, workers: int | None, echo: bool = False) ->
     yield from _section("How the goal uses that", _matching(study, outputs))
     slots = min(workers or usable_cores(), study.runs.parallel or math.inf)
     yield from _section("Time", _forecast(planned.stop, outcome.seconds, int(slots)))
+    if study.runs.timeout is None and study.simulator and study.simulator.command:
+        yield "  if the program can hang, set runs.timeout, or the study will wait for it for ever"
     yield "\nThe study is ready to run."
 
 

@@ -97,8 +97,15 @@ def _continue(store: Store, stored: StoredStudy, settings: Settings, say: Say) -
     if before != settings:
         runs = {"parallel": settings.parallel}
         stored.change(stop=dict(settings.stop), runs=runs, notes=settings.notes)
+    if before.stop != settings.stop:
+        say(f"The stop rules were {_rules(before)}. As given now, they are {_rules(settings)}.")
     if result.state == "finished" and before.stop == settings.stop:
         say(f"Study {stored.id} has finished already. Loosen [stop] to go on, or use --fresh.")
         return
     say(f"Continuing study {stored.id} after {result.runs.done + result.runs.failed:,} runs.")
     stored.resume()
+
+
+def _rules(settings: Settings) -> str:
+    given = [f"{rule} = {limit:.10g}" for rule, limit in settings.stop.given().items()]
+    return ", ".join(given) or "the method's defaults"

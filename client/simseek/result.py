@@ -9,6 +9,7 @@ from pydantic import PrivateAttr
 
 from simseek.links import Link
 from simseek_core import result
+from simseek_core.result import sentences
 
 if TYPE_CHECKING:
     import pandas
@@ -57,6 +58,9 @@ class Result(result.Result):
             return page
         Path(path).write_text(page, encoding="utf-8")
         return None
+
+    def __str__(self) -> str:
+        return f"{sentences.headline(self)} {sentences.standing(self)}"
 
     def _repr_html_(self) -> str:
         from simseek_api.report import fragment

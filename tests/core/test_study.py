@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -64,6 +65,14 @@ def test_plain_values_and_odd_names_reach_every_run_unchanged():
     parameters = {"rate (per day) β.1": {"start": np.int64(2)}, **plain}
     (run,) = Search(PLAIN | {"parameters": parameters}).ask(1)
     assert json.dumps(run.params) == json.dumps({"rate (per day) β.1": 2.0, **plain, "share": 0.5})
+
+
+def test_candidates_from_a_pandas_table_keep_its_named_index_and_dates():
+    table = pd.DataFrame({"design": ["D7"], "built": pd.to_datetime(["2020-03-04"]), "x": [0.5]})
+    study = Study.parse({"goal": PLAIN["goal"], "candidates": table.set_index("design")})
+    assert study.candidates == [{"design": "D7", "built": "2020-03-04T00:00:00", "x": 0.5}]
+    with pytest.raises(StudyError, match=r"candidates\.0\.x: is empty"):
+        Study.parse({"goal": PLAIN["goal"], "candidates": table.assign(x=np.nan)})
 
 
 def test_an_infinite_bound_is_no_bound():

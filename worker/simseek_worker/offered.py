@@ -3,6 +3,7 @@
 import hashlib
 import json
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from simseek_core.messages import Offer
 from simseek_core.study import SimulatorSpec
 from simseek_worker.simulators import function, open_simulator
 from simseek_worker.simulators.base import Simulator
+from simseek_worker.simulators.function_contents import Contents
 
 _DIGEST_CHARACTERS = 16
 
@@ -45,9 +47,14 @@ class Offered:
 
     @classmethod
     def from_function(cls, name: str, simulate: Callable[..., object]) -> Self:
-        digest = hashlib.sha256(function.source(simulate).encode()).hexdigest()
         recipe = {"function": function.pack(simulate), "path": sys.path}
-        offer = Offer(simulator=name, fingerprint=digest[:_DIGEST_CHARACTERS])
+        if (contents := Contents(simulate)).has_generator:
+            warnings.warn(
+                "The function uses a random generator that was made outside it. Each worker gets a "
+                "copy, so runs repeat each other's noise. Make one inside, from `seed`.",
+                stacklevel=4,
+            )
+        offer = Offer(simulator=name, fingerprint=contents.digest[:_DIGEST_CHARACTERS])
         return cls(offer, Path.cwd(), recipe)
 
     def require_unchanged(self) -> None:

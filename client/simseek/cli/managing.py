@@ -1,5 +1,6 @@
 """The commands that act on the server if SIMSEEK_URL is set, and else on the store."""
 
+import shlex
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -73,6 +74,11 @@ def _act(
             found.change(**overridden({}, overrides))
         result = found.act(action)
     print_standing(result, as_json)
+    if overrides and result.waiting:
+        repeated = " ".join(f"--set {shlex.quote(override)}" for override in overrides)
+        print(
+            f"`simseek run` takes the rules from the file, so give it {repeated}", file=sys.stderr
+        )
     if action == "resume" and result.state == "finished" and result.reason != "converged":
         print(f"To go on, loosen that rule: --set stop.{result.reason}=...", file=sys.stderr)
 

@@ -15,7 +15,7 @@ _MOST_NAMED = 4
 _FINEST_SHARE = 0.005  # of a boundary's extent; no estimate of it is surer
 
 _REASONS = {
-    "runs": "it made all {runs:,} runs",
+    "runs": "it reached its limit of {runs:,} runs",
     "iterations": "it reached {iterations:,} iterations",
     "seconds": "its {seconds:g} seconds were up",
     "target": "it reached the target, {target:g}",

@@ -54,6 +54,10 @@ def _plain(value: Any) -> Value:
     value = as_python(value)
     if isinstance(value, str):
         return _storable(value)
+    if value is None or type(value).__name__ in ("NaTType", "NAType") or value != value:
+        raise ValueError("is empty; fill it in, or leave it out")
+    if hasattr(value, "isoformat"):
+        return str(value.isoformat())
     if not isinstance(value, int | float):
         hint = "; for a range write { min = .., max = .. }, for options { choices = [..] }"
         raise ValueError(f"must be a number, text or a boolean{hint * isinstance(value, list)}")

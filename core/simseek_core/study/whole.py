@@ -55,7 +55,11 @@ def _shape(given: Any) -> str:
 
 
 def _rows(given: Any) -> Any:
-    return given.to_dict("records") if hasattr(given, "columns") else given
+    """A pandas table's rows. A named index is a column too."""
+    if not hasattr(given, "columns"):
+        return given
+    named = [name for name in given.index.names if name is not None and name not in given.columns]
+    return (given.reset_index(named) if named else given).to_dict("records")
 
 
 def _one_of(expected: str) -> Discriminator:

@@ -73,6 +73,12 @@ def test_text_arrives_as_typed(program):
     assert program([sys.executable, "-Sc", echo, "{{t}}"]).run({"t": typed}, 1) == {"got": typed}
 
 
+def test_a_pattern_that_stops_short_of_an_exponent_still_reads_the_number(program):
+    outputs = {"y": {"pattern": r"y= *([\d.]+)"}, "mantissa": {"pattern": r"([\d.]+)D"}}
+    simulator = program("echo 'y= 7.5D-03'", outputs=outputs)
+    assert simulator.run({}, 1) == {"y": 0.0075, "mantissa": 7.5}
+
+
 def test_outputs_come_from_patterns_tables_and_json(program):
     script = """printf 'fc = 1\\r\\nfc=-2.5D+01\\r\\n'; echo 'loss: 0.5, ok' > log
         printf 't y\\n0 1.5\\n1 NaN\\n' > a.dat; printf 't;z\\n0;2,5\\n2;3\\n' > b3.csv

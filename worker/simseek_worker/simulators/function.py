@@ -73,13 +73,3 @@ def unpack(packed: str, path: list[str]) -> Callable[[Params, int], object]:
 
     sys.path[:] = path
     return with_seed(cloudpickle.loads(base64.b64decode(packed)))
-
-
-def source(function: Callable[..., object]) -> str:
-    """What tells this function from an edited one."""
-    try:
-        return inspect.getsource(function)
-    except (OSError, TypeError):
-        code = getattr(function, "__code__", None)
-        plain = [value for value in code.co_consts if not inspect.iscode(value)] if code else []
-        return repr((code.co_code, code.co_names, plain)) if code else type(function).__qualname__

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from simseek_worker.tables.text import unmarked_encoding, wide_encoding
 
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_EXPONENT = re.compile(r"(?<=[\d.])[DdEe][+-]\d+")
 # A match that spans lines is found across a cut if it is no longer than this.
 _OVERLAP_BYTES = 2**16
 
@@ -50,12 +51,20 @@ class Transcript:
             for last in pattern.finditer(text):  # noqa: B007
                 pass
             if last:
-                self._found[name] = next(filter(None, last.groups()), last[0])
+                self._found[name] = _captured(last)
 
     def _words(self) -> list[str]:
         """The patterns' accented words, which show what code page the text is in."""
         sources = " ".join(pattern.pattern for pattern in self._patterns.values())
         return re.findall(r"[^\x00-\x7f]+", sources)
+
+
+def _captured(match: re.Match[str]) -> str:
+    """The first group that holds anything, with an exponent that the pattern stopped short of."""
+    group = next((number for number, text in enumerate(match.groups(), 1) if text), 0)
+    is_open_ended = match.end(group) == match.end()
+    exponent = _EXPONENT.match(match.string, match.end()) if is_open_ended else None
+    return match[group] + (exponent[0] if exponent else "")
 
 
 def _text(content: bytes, expected: list[str] | None = None) -> str:
