@@ -24,6 +24,7 @@ _STARTS_FOR_TARGET = 20  # in a row with no better optimum, before a target coun
 _MOST_AT_ONCE = 200
 _POLISHING_TURN = 4  # a start that only polishes gets one run in so many
 _QUIET = 5  # results for each parameter without a notable gain, which a trailing start is allowed
+_SAME_VALLEY = 0.5  # first steps
 _MOST_ABSORBED = 600
 # A start is stopped once it is sure of its optimum to this share of the gap to the best one.
 _TRAILING, _TRAILING_ROUGH = 1e-5, 1e-2
@@ -169,7 +170,7 @@ class Auto(Minimizer):
         is_rugged = self.changes or len(self.found.found) > 1
         if self.begun % 4 == 2 and is_rugged and plan[0] == "trust-region":
             plan, boldness = ["smoothing", "trust-region", *plan[2:]], 2.0
-        start = Start(self.setting, self.rng, plan, x)
+        start = Start(self.setting, self.rng, plan, x, best.value if best else math.inf)
         start.begin(boldness * starting_points.first_steps(box, x))
         return start
 
@@ -195,12 +196,20 @@ class Auto(Minimizer):
         gap = start.value - min(self.found.lowest, *(other.value for other in self.starts))
         accuracy = start.accuracy()
         share = _TRAILING_ROUGH if start.tack.name == "smoothing" else _TRAILING
-        if has_moved and self.found.covers(start.x, start.value):
+        if has_moved and self._follows_another(start):
             self.starts.remove(start)
-        elif (accuracy is not None and accuracy < share * gap) or (gap > 0 and start.is_polishing):
+        elif (accuracy is not None and accuracy < share * gap) or (
+            start.is_polishing and gap > (accuracy or 0)
+        ):
             self._retire(start)
         elif not start.turn and start.quiet > _QUIET and (accuracy or math.inf) < gap / 3:
             self.starts.remove(start)  # it crawls, and may not be at an optimum at all
+
+    def _follows_another(self, start: Start) -> bool:
+        """Whether it has come near a better optimum, or near an older start that is ahead of it."""
+        older: list[Optimum | Start] = [*self.found.found, *self.starts[: self.starts.index(start)]]
+        near = _SAME_VALLEY * starting_points.first_steps(self.box, start.x)
+        return any(o.value <= start.value and (np.abs(o.x - start.x) <= near).all() for o in older)
 
     def _retire(self, start: Start) -> None:
         self.starts.remove(start)

@@ -58,6 +58,8 @@ class Start(Saved):
     rng: np.random.Generator
     plan: list[str]
     x: Vector
+    rival: float = math.inf
+    """The best value of the earlier starts, when this one began."""
     value: float = math.inf
     first_value: float | None = None
     tack: Tack = field(init=False)
@@ -161,8 +163,9 @@ class Start(Saved):
 
     @property
     def is_polishing(self) -> bool:
-        """A change of tack has brought only small gains, so another valley promises more."""
-        return self.turn > self.notable_turn and self.quiet > _REVIEW
+        """This tack or this start has brought only small gains, so others promise more."""
+        is_new = self.rival - self.value > _NOTABLE * ((self.first_value or 0) - self.value)
+        return self.quiet > _REVIEW and (self.turn > self.notable_turn or not is_new)
 
     def _small(self, stop: Stop) -> float:
         return negligible(_SETTLED * ((self.first_value or 0) - self.value), self.value, stop)
