@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 demo: $(VENV)/.simseek
 	$(BIN)/simseek run examples/influenza/study.toml --fresh
 
+# The tests start hundreds of processes, so the packages are compiled once, first.
 test: $(VENV)/.test
+	$(BIN)/python -m compileall -q api client core migrations worker
 	$(BIN)/pytest -q --numprocesses 3 --dist loadfile
 
 lint: $(VENV)/.test $(VENV)/.lint
