@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+import time
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, bindparam, select, true
@@ -11,6 +12,7 @@ from simseek_api.store.schema import tokens
 from simseek_core.errors import AccessError, NotFoundError
 from simseek_core.tokens import DEFAULT_TEAM, RIGHTS, NewToken, Role, TokenInfo, TokenRequest
 
+_REMEMBERED_SECONDS = 0.25  # how long a token outlives its revocation on another server
 _BY_DIGEST = select(tokens.c.team, tokens.c.role).where(tokens.c.digest == bindparam("digest"))
 
 
@@ -41,11 +43,21 @@ def digest(secret: str) -> str:
 class Tokens:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._recent: dict[str, tuple[Caller, float]] = {}
+
+    def recall(self, secret: str) -> Caller | None:
+        """The holder of a token that was identified a moment ago. This needs no database."""
+        caller, seen = self._recent.get(digest(secret), (None, 0.0))
+        return caller if time.monotonic() - seen < _REMEMBERED_SECONDS else None
 
     def identify(self, secret: str) -> Caller | None:
+        recent, now = self._recent, time.monotonic()
         with self._database.reading() as connection:
             row = connection.execute(_BY_DIGEST, {"digest": digest(secret)}).first()
-        return Caller(row.team, row.role) if row else None
+        if row is None:
+            return None
+        recent[digest(secret)] = (caller := Caller(row.team, row.role), now)
+        return caller
 
     def create(self, caller: Caller, request: TokenRequest) -> NewToken:
         team, secret = request.team or caller.team, new_secret()
@@ -70,6 +82,7 @@ class Tokens:
         with self._database.writing() as connection:
             if not connection.execute(removal).rowcount:
                 raise NotFoundError("No token has that id. `simseek token list` shows the ids.")
+        self._recent = {}  # a new one, so that a look-up under way cannot put the token back
 
 
 def _managed_by(caller: Caller) -> ColumnElement[bool]:

@@ -4,7 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
@@ -31,6 +31,7 @@ class _View:
     demand: dict[tuple[str, str], int]
     slots: int
     read_at: float
+    supplies: dict[tuple[int, str | None], Supply] = field(default_factory=dict)
 
 
 class Roster:
@@ -60,17 +61,24 @@ class Roster:
         return [row for rows in self._current(connection).offers.values() for row in rows]
 
     def supply(self, connection: Connection, study: AnyRow) -> Supply:
-        view, wanted = self._current(connection), (study.team, study.simulator)
-        own, shared, mismatched = 0, 0, []
-        for offer in view.offers.get(wanted, ()):
-            if offer.study == study.key:
-                own += offer.slots
-            elif offer.study is None and study.fingerprint in (None, offer.fingerprint):
-                shared += offer.slots
-            elif offer.study is None:
-                mismatched.append(offer.worker)
-        share = own + math.ceil(shared / view.demand.get(wanted, 1))
-        return Supply(own + shared, share, mismatched)
+        view, key = self._current(connection), (study.key, study.fingerprint)
+        if key not in view.supplies:
+            view.supplies[key] = _supply(view, study)
+        return view.supplies[key]
+
+
+def _supply(view: _View, study: AnyRow) -> Supply:
+    wanted = (study.team, study.simulator)
+    own, shared, mismatched = 0, 0, []
+    for offer in view.offers.get(wanted, ()):
+        if offer.study == study.key:
+            own += offer.slots
+        elif offer.study is None and study.fingerprint in (None, offer.fingerprint):
+            shared += offer.slots
+        elif offer.study is None:
+            mismatched.append(offer.worker)
+    share = own + math.ceil(shared / view.demand.get(wanted, 1))
+    return Supply(own + shared, share, mismatched)
 
 
 def team_workers(connection: Connection, team: str) -> list[WorkerInfo]:

@@ -122,9 +122,9 @@ def main():
         specs = (idle_study(10**6, seed=seed) for seed in range(given.studies))
         studies = [running.server.post("/v1/studies", spec)["id"] for spec in specs]
         load = Load(running, given.seconds)
-        server.cpu_percent()
+        server.cpu_percent(), psutil.cpu_percent()
         uvloop.run(load.run(given.slots, studies))
-        cpu, memory = server.cpu_percent(), server.memory_info().rss
+        cpu, machine, memory = server.cpu_percent(), psutil.cpu_percent(), server.memory_info().rss
     shares = [load.busy[study] / given.seconds for study in studies]
     median, worst = 1000 * np.percentile(load.polls, [50, 99])
     rows = [
@@ -135,6 +135,7 @@ def main():
         ),
         ("A poll: median, p99", f"{median:.0f} ms, {worst:.0f} ms"),
         ("The server process", f"{cpu:.0f}% of a core, {memory / 2**20:.0f} MB"),
+        ("The machine, with Postgres and the stand-ins", f"{machine:.0f}% of all cores"),
     ]
     print_table((f"{given.slots:,} slots, {given.studies} studies, {POLLERS} pollers", ""), rows)
 

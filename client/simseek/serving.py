@@ -56,7 +56,6 @@ def serve(
         config.load()
         service.start(broker_url)  # last, since leases run from now
         _greet(service, address[0], listener.getsockname()[1], token, bool(settings.token))
-        sys.setswitchinterval(0.001)  # a request retakes the GIL often, from a busy method too
         gc.freeze()  # full collections then skip the libraries, and stall no request
         server = uvicorn.Server(config)
         app.state.is_stopping = lambda: server.should_exit  # ends the event streams

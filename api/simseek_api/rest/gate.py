@@ -11,7 +11,7 @@ from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
-from simseek_api.access import OPERATOR, Caller, digest
+from simseek_api.access import OPERATOR, Caller, Tokens, digest
 from simseek_api.rest.problems import DOCUMENTED
 from simseek_api.service import Service
 from simseek_core import limits
@@ -27,8 +27,8 @@ async def _identify(request: Request) -> Caller:
     if scheme.lower() == "bearer" and secret:
         if secrets.compare_digest(digest(secret), state.token_digest):
             return OPERATOR
-        caller: Caller | None = await run_in_threadpool(state.service.tokens.identify, secret)
-        if caller:
+        tokens: Tokens = state.service.tokens
+        if caller := tokens.recall(secret) or await run_in_threadpool(tokens.identify, secret):
             return caller
     detail = "The token is missing, unknown or revoked. Send `Authorization: Bearer TOKEN`."
     raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})

@@ -12,6 +12,7 @@ from simseek_core.errors import UnavailableError
 log = logging.getLogger(__name__)
 
 _THREADS = 16  # so many methods can be slow at once before other studies wait
+_TURN_SECONDS = 0.05
 
 
 @dataclass
@@ -21,11 +22,30 @@ class _Call:
     """Slots that wait for this step, and so need no ticket."""
 
 
+class _Turns:
+    """Steps take turns, but none waits for a slow one.
+
+    Threads that all run at once only fight over the GIL, and slow the requests. While a step waits
+    here it gathers more results, so a busy server does less work for each.
+    """
+
+    def __init__(self) -> None:
+        self._door, self._freed = threading.Lock(), threading.Event()
+        self._freed.set()
+
+    def take(self) -> threading.Event:
+        """Set the event to end the turn."""
+        with self._door:
+            self._freed.wait(_TURN_SECONDS)
+            self._freed = threading.Event()
+            return self._freed
+
+
 class Wakeups:
     def __init__(self, stepper: Stepper) -> None:
         self._stepper = stepper
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="step")
-        self._lock = threading.Lock()
+        self._lock, self._turns = threading.Lock(), _Turns()
         self._called: dict[int, _Call] = {}
         self._stepping: set[int] = set()
         self._closed = False
@@ -58,6 +78,7 @@ class Wakeups:
             self._threads.submit(self._serve, key)
 
     def _serve(self, key: int) -> None:
+        turn = self._turns.take()
         with self._lock:
             call = self._called.pop(key)
         try:
@@ -67,6 +88,7 @@ class Wakeups:
         except Exception:
             log.exception("A step could not be stored")
         finally:
+            turn.set()
             with self._lock:
                 self._stepping.discard(key)
                 self._start(key)
