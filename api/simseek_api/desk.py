@@ -5,7 +5,8 @@ import json
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Semaphore
 
 from pydantic_core import from_json
 from sqlalchemy import Connection
@@ -27,6 +28,7 @@ _STEP_PATIENCE = 0.25
 _QUICKEST_HEARTBEAT = 1.5  # bounds how long a cancelled run goes on
 _HEARTBEATS_A_SECOND = 50  # from all slots together: a large cluster beats more slowly
 _ANNOUNCE_SECONDS = 4.0
+_SERVED_AT_ONCE = 3  # enough to overlap waits for the disk; more would only fight over the GIL
 
 
 def queue_name(team: str, simulator: str, fingerprint: str) -> str:
@@ -41,6 +43,7 @@ class Desk:
     roster: Roster
     wakeups: Wakeups
     lease_seconds: float
+    _counters: Semaphore = field(default_factory=lambda: Semaphore(_SERVED_AT_ONCE))
 
     def announce(
         self, team: str, message: Announcement, *, local: bool = False, only: int | None = None
@@ -76,7 +79,7 @@ class Desk:
             for report in message.reports
             if entry and report.ending == "finished"
         }
-        with self.database.writing(precious=bool(scores)) as connection:
+        with self._counters, self.database.writing(precious=bool(scores)) as connection:
             reply = Reply(heartbeat=self._heartbeat_seconds(connection))
             changes, reply.cancel = self._settle(connection, entry, message, scores)
             if message.repeated:
@@ -89,7 +92,7 @@ class Desk:
             stepped = self.wakeups.wake(entry.key, claims=is_hungry)
             if is_hungry:
                 stepped.wait(_STEP_PATIENCE)
-                with self.database.writing(precious=False) as connection:
+                with self._counters, self.database.writing(precious=False) as connection:
                     self._claim(connection, team, message, only, reply)
         return reply
 

@@ -66,11 +66,12 @@ class Load:
                 await line.send("POST", "/v1/work/announce", message)
 
     async def take_tickets(self, group, name, idle, queue):
-        while True:
+        while time.monotonic() < self.end:
             slot = await idle.get()
-            while not await self.broker.brpop([queue], 1):
-                pass
-            group.create_task(self.serve(name, *slot, idle))
+            if await self.broker.brpop([queue], 1) and time.monotonic() < self.end:
+                group.create_task(self.serve(name, *slot, idle))
+            else:
+                idle.put_nowait(slot)
 
     async def serve(self, worker, slot, line, idle):
         async def exchange(**parts):

@@ -3,6 +3,7 @@
 from collections import Counter
 from importlib.metadata import version
 
+from anyio import CapacityLimiter
 from fastapi import FastAPI
 
 from simseek_api.access import digest
@@ -20,12 +21,16 @@ from simseek_api.rest import (
 )
 from simseek_api.service import Service
 
+_SLOT_THREADS = 64
+
 
 def create_app(service: Service, token: str) -> FastAPI:
     """`token` is the server's own: team `default`, with the rights of every role."""
     app = FastAPI(title="simseek", version=version("simseek"), docs_url=None, redoc_url=None)
     app.state.service, app.state.token_digest = service, digest(token)
     app.state.streams, app.state.is_stopping = Counter(), lambda: False
+    # Threads of their own, so that people never queue behind slots.
+    app.state.slot_threads = CapacityLimiter(_SLOT_THREADS)
     problems.install(app)
     app.add_middleware(probes.TimeRequests)
     for routes in (

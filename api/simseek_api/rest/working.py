@@ -1,6 +1,7 @@
 """The routes that workers use."""
 
-from fastapi import Response
+from anyio.to_thread import run_sync
+from fastapi import Request, Response
 
 from simseek_api.rest import gate
 from simseek_api.rest.gate import TheCaller, TheService
@@ -17,6 +18,9 @@ def announce(message: Announcement, caller: TheCaller, service: TheService) -> R
 
 
 @router.post("/work/exchange", response_model=Reply)
-def exchange(message: Exchange, caller: TheCaller, service: TheService) -> Response:
+async def exchange(
+    message: Exchange, request: Request, caller: TheCaller, service: TheService
+) -> Response:
     """Report, heartbeat and claim."""
-    return as_json(service.desk.exchange(caller.team, message))
+    threads = request.app.state.slot_threads
+    return as_json(await run_sync(service.desk.exchange, caller.team, message, limiter=threads))
