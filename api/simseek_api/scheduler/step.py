@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from simseek_api.catalog import Entry
 from simseek_api.roster import Supply
-from simseek_api.scheduler.live import JournalEntry, LiveStudy, OvertakenError, digest, tell
+from simseek_api.scheduler.live import Chore, JournalEntry, LiveStudy, OvertakenError, digest, tell
 from simseek_api.store import journal, runs, studies
 from simseek_api.store.studies import AnyRow
 from simseek_core.search import Run, Search
@@ -35,6 +35,8 @@ class Step:
     head: AnyRow
     supply: Supply
     live_studies: int
+    any_result: Chore
+    """The latest refresh of any study's result."""
     results: list[AnyRow]
     settings: Settings | None
     """If a user has changed the study since the last step."""
@@ -98,7 +100,11 @@ class Step:
         }
         limit = self.search.settings.stop.seconds
         waits = [limit - seconds] if ticks and limit is not None else []
-        wait = live.result.wait(_RESULT_SECONDS, self._spacing)
+        # An answer can grow dear all at once, in every study, so the time spent is watched too.
+        wait = max(
+            live.result.wait(_RESULT_SECONDS, self._spacing),
+            self.any_result.wait(0, _SPACING_FOR_ALL) * self.live_studies,
+        )
         is_awaited = self.settings or (self.requested is not None and self.results)
         if wait <= 0 or ends or is_awaited or head.state != "running":
             self._refresh_result(ends)
@@ -110,7 +116,8 @@ class Step:
         began = time.thread_time()
         result = self.search.result()
         self._result = result.model_dump_json()
-        self.live.result.record(time.thread_time() - began)
+        for chore in (self.live.result, self.any_result):
+            chore.record(time.thread_time() - began)
         if ends:
             self.changes |= {"state": result.state, "reason": result.reason, "error": result.error}
 

@@ -12,7 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from simseek_api.catalog import Catalog, Entry, no_such_study
 from simseek_api.roster import Roster
-from simseek_api.scheduler.live import LiveStudy, OvertakenError, stored_settings
+from simseek_api.scheduler.live import Chore, LiveStudy, OvertakenError, stored_settings
 from simseek_api.scheduler.step import Step
 from simseek_api.scheduler.uptime import Uptime
 from simseek_api.store import journal, runs, studies
@@ -36,7 +36,7 @@ class Stepper:
         self.uptime = uptime
         self._database, self._catalog, self._roster = database, catalog, roster
         self._live: dict[int, LiveStudy] = {}
-        self._lock = threading.Lock()
+        self._lock, self._any_result = threading.Lock(), Chore()
 
     def step(
         self,
@@ -95,6 +95,7 @@ class Stepper:
             head,
             self._roster.supply(connection, head),
             len(self._live),
+            self._any_result,
             runs.untold(connection, head.key),
             stored_settings(connection, head.key) if is_revised else None,
             requested,
