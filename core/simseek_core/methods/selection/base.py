@@ -49,7 +49,9 @@ class Selector(Saved, ABC):
     """
 
     Options: ClassVar[type[Section]] = Section
-    citation: ClassVar[str] = ""
+    citation: ClassVar[str] = (
+        "Suda and Nittoor (2012), Efficient Monte Carlo Optimization with ATMathCoreLib"
+    )
     default_confidence: ClassVar[float | None] = None
 
     options: Any
