@@ -1,8 +1,19 @@
 import numpy as np
 import pytest
 
+from benchmarks.constraints import PROBLEMS, search_for
 from tests.core.minimising import answer, path, through_json
-from tests.core.optimum.studies import METHODS, WIDE, bowl, history, repeats, solve, with_noise
+from tests.core.optimum.studies import (
+    METHODS,
+    WIDE,
+    begin,
+    bowl,
+    history,
+    repeats,
+    solve,
+    vector,
+    with_noise,
+)
 
 IN_DISC = [{"output": "radius", "at_most": 1e4}]
 EXACT = {"noisy": False}
@@ -71,9 +82,53 @@ def test_under_noise_the_answer_keeps_the_limit_on_average():
     assert truth["value"] < 17
 
 
-def test_saving_after_every_step_changes_no_constrained_run():
+@pytest.mark.parametrize("name", ["heat sink", "spring", "Rosenbrock in a disc", "thin shell"])
+@pytest.mark.parametrize("width", [1, 4])
+def test_auto_gives_a_good_feasible_answer_in_150_runs(name, width):
+    best = search_for(PROBLEMS[name], {"runs": 150}, width).result().best
+    assert best.value == pytest.approx(PROBLEMS[name].least, rel=0.003)
+
+
+def test_without_stop_rules_auto_ends_soon_after_the_gains_do():
+    result = search_for(PROBLEMS["heat sink"], {}, 1).result()
+    assert result.reason == "converged"
+    assert result.runs.done < 500
+    assert result.best.value == pytest.approx(PROBLEMS["heat sink"].least, rel=1e-3)
+
+
+def test_auto_keeps_a_sum_and_a_limit_at_once():
+    def function(x):
+        return {"value": bowl(x - [5, 0, 0]), "square": x[0] ** 2}
+
+    rules = [{"sum": ["x0", "x1", "x2"], "equals": 6}, {"output": "square", "at_most": 4}]
+    items = [{"start": start, "min": 0} for start in (1, 1, 4)]
+    search = solve(function, *items, constraints=rules, stop={"runs": 60})
+    assert path(search).sum(axis=1) == pytest.approx(6)
+    assert answer(search) == pytest.approx([2, 2, 2], abs=0.01)
+
+
+def test_the_answer_names_only_the_limits_that_it_lies_on():
+    rules = [*IN_DISC, {"output": "value", "at_most": 500}]
+    result = solve(disc, WIDE, WIDE, constraints=rules).result()
+    radius = result.best.outputs["radius"]
+    assert result.why.endswith(f"At the best point, radius = {radius:g} (at most 10000).")
+
+
+def test_advice_on_an_unmet_limit_waits_for_the_end():
+    search = begin(WIDE, WIDE, constraints=[{"output": "radius", "at_most": -1}], stop={"runs": 3})
+    warnings = []
+    while not search.finished:
+        (run,) = search.ask()
+        search.tell(run.id, disc(vector(run)))
+        warnings += search.result().warnings
+    assert ["found yet" in warning for warning in warnings] == [True, True, False]
+    assert ["loosen" in warning for warning in warnings] == [False, False, True]
+
+
+@pytest.mark.parametrize("method", ["asd", "auto"])
+def test_saving_after_every_step_changes_no_constrained_run(method):
     def search(between):
-        tables = {"method": "asd", "constraints": IN_DISC, "stop": {"runs": 70}}
+        tables = {"method": method, "constraints": IN_DISC, "stop": {"runs": 70}}
         return solve(disc, WIDE, WIDE, width=2, between=between, **tables)
 
     assert history(search(through_json)) == history(search(None))

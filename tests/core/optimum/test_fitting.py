@@ -127,3 +127,33 @@ def test_a_noisy_fit_is_not_drawn_to_where_the_simulator_is_quiet():
     goal = {"kind": "fit", "data": {"y": [3.0] * 10}}
     search = solve(lambda x: {"y": rng.normal(x[0], abs(x[0]) / 2, 10)}, WIDE, goal=goal)
     assert answer(search) == pytest.approx([3], abs=0.2)  # one run's loss is least at 2.4
+
+
+def test_standard_errors_allow_for_chance_that_builds_up_in_a_run():
+    days = np.arange(1, 41)
+
+    def walk(drift, rng):
+        return np.cumsum(rng.normal(drift, 1, len(days)))
+
+    def fit(seed):
+        rng = np.random.default_rng(seed)
+        goal = {"kind": "fit", "data": {"y": walk(2, rng).tolist()}}
+        tables = {"seed": seed, "goal": goal, "stop": {"runs": 160}, "width": 8}
+        return solve(lambda x: {"y": walk(x[0], rng)}, WIDE, **tables).result()
+
+    results = [fit(seed) for seed in range(16)]
+    errors = np.array([result.best.stderr["x0"] for result in results])
+    misses = np.array([result.best.params["x0"] - 2 for result in results])
+    exact = math.sqrt(days @ np.minimum.outer(days, days) @ days) / (days @ days)
+    assert errors.mean() == pytest.approx(exact, rel=0.2)
+    assert (np.abs(misses) < 2 * errors).sum() >= 14
+    assert all("widened" in result.warnings[0] for result in results)
+
+
+@pytest.mark.parametrize(("wave", "noise", "warns"), [(3, 0.1, True), (0, 3, False), (0, 0, False)])
+def test_misses_in_long_stretches_are_warned_of(wave, noise, warns):
+    days = np.arange(40.0)
+    data = days + wave * np.sin(days / 3) + np.random.default_rng(0).normal(0, noise, 40)
+    goal = {"kind": "fit", "along": "day", "data": {"day": days.tolist(), "y": data.tolist()}}
+    result = solve(lambda x: {"day": days, "y": x[0] * days}, WIDE, goal=goal).result()
+    assert ["long stretches" in warning for warning in result.warnings] == [True] * warns

@@ -152,11 +152,42 @@ def test_a_tiny_noisy_budget_is_kept_and_gives_an_answer(runs, replications):
 def test_a_finished_noisy_study_searches_on_when_given_more_runs():
     search = drive(begin(WIDE, WIDE, stop={"runs": 40}), seeded_bowl)
     first = search.result().best
-    assert loosen(search, runs=300).result().best.interval is None
+    assert loosen(search, runs=300).result().best == first
     result = drive(search, seeded_bowl).result()
     assert (result.runs.done, result.reason) == (300, "runs")
     assert result.best.params != first.params
     assert np.diff(result.best.interval) < np.diff(first.interval)
+
+
+@pytest.mark.parametrize("more", [0, 1, 30, 92, 99])
+def test_a_measured_answer_outlives_rules_that_are_loosened_and_tightened_again(more):
+    def simulate(run):
+        return {"y": vector(run)[0] + np.random.default_rng(run.seed).normal(size=3)}
+
+    goal = {"kind": "fit", "data": {"y": [1, 2, 4]}}
+    search = drive(begin(WIDE, goal=goal, runs=NOISY, stop={"runs": 100}), simulate)
+    first = search.result().best
+    loosen(search, runs=200)
+    for _ in range(more):
+        (run,) = search.ask()
+        search.tell(run.id, simulate(run))
+    result = loosen(through_json(search), runs=100).result()
+    if more < 99:
+        assert result.best == first
+        assert "measured before" in result.why
+    else:  # the next winner has had enough fresh runs
+        assert result.best.params != first.params
+    assert result.state == "finished"
+    assert result.best.interval
+    assert result.best.stderr
+
+
+def test_under_noise_an_accuracy_is_given_only_for_a_tolerance():
+    def accuracy(**rule):
+        return solve(with_noise(bowl), WIDE, stop={"runs": 150} | rule).result().accuracy
+
+    assert (accuracy().actual, accuracy().history) == (None, [])
+    assert accuracy(tolerance=1e-9).actual > 0
 
 
 def test_saving_after_every_step_changes_no_noisy_run():

@@ -26,6 +26,9 @@ Ticket = bytes | int
 """A point's key if running it again would give the same; otherwise a serial number."""
 
 
+Wish = tuple[Vector, Trial | None]
+
+
 class Job(NamedTuple):
     """A point to run. Its score comes back to `Descent.learn` with the ticket."""
 
@@ -75,7 +78,7 @@ class Descent(Saved):
             jobs += new
         return jobs
 
-    def _wishes(self, count: int, budget: Budget) -> list[tuple[Vector, Trial | None]]:
+    def _wishes(self, count: int, budget: Budget) -> list[Wish]:
         if self.leaders.best and self.needs_restart:
             self.restart(self.leaders.best.x)
         if self.lookout:
@@ -83,17 +86,37 @@ class Descent(Saved):
             return [] if probe is None else [(probe, None)]
         if budget.stop.iterations and self.iterations >= budget.stop.iterations:
             return []
-        if self.epochs and (back := self.epochs.step_back()) is not None:
-            return [(back, None)]
-        if self.epochs and self.epochs.is_over(budget.width):
-            self._next_epoch(self.epochs)
+        if self.epochs:
+            return self._limited_wishes(self.epochs, count, budget)
+        return self._method_wishes(count, budget)
+
+    def _method_wishes(self, count: int, budget: Budget) -> list[Wish]:
         trials = self.method.propose(count, self._method_budget(budget))
-        if trials or self.waiting or not self.epochs:
-            return [(trial.x * self.zoom, trial) for trial in trials]
-        if (back := self.epochs.step_back(at_once=True)) is not None:
+        return [(trial.x * self.zoom, trial) for trial in trials]
+
+    def _limited_wishes(self, epochs: Epochs, count: int, budget: Budget) -> list[Wish]:
+        if shortcut := epochs.shortcut:
+            if not self.waiting:
+                shortcut.out.clear()  # a point that was under way already came back as another's
+            if points := shortcut.propose(count, budget.width):
+                return [(x, None) for x in points]
+            if not shortcut.is_done:
+                is_wide = budget.width > shortcut.useful_slots
+                return self._method_wishes(count, budget) if is_wide else []
+        if (back := epochs.step_back()) is not None:
             return [(back, None)]
-        goes_on = not self.epochs.is_settled and self._next_epoch(self.epochs)
-        return self._wishes(count, budget) if goes_on else []
+        if not epochs.is_over(budget.width):
+            if (wishes := self._method_wishes(count, budget)) or self.waiting:
+                return wishes
+            if (back := epochs.step_back(at_once=True)) is not None:
+                return [(back, None)]
+            if epochs.is_settled:
+                return []
+        is_fruitless = epochs.is_fruitless(self.leaders.lowest, self.leaders.first_value or 0)
+        if is_fruitless and not (epochs.shortcut or budget.stop.given()):
+            return []
+        self._next_epoch(epochs)
+        return self._wishes(count, budget)
 
     def _method_budget(self, budget: Budget) -> Budget:
         if not (self.earlier_iterations and budget.stop.iterations):
@@ -101,7 +124,7 @@ class Descent(Saved):
         left = budget.stop.iterations - self.earlier_iterations
         return replace(budget, stop=budget.stop.model_copy(update={"iterations": left}))
 
-    def _next_epoch(self, epochs: Epochs) -> bool:
+    def _next_epoch(self, epochs: Epochs) -> None:
         best = self.leaders.best
         feasible = (best.x, tamed(best.score)) if best and best.score.feasible else None
         start = epochs.begin_next(feasible, noisy=self.setting.noisy)
@@ -109,7 +132,6 @@ class Descent(Saved):
             self.lookout = Lookout(self.setting.box, self.method.rng)
         else:
             self.restart(start)
-        return True
 
     def _book(self, x: Vector, trial: Trial | None) -> Job | None:
         """The job for a wish, unless the point is known or under way."""

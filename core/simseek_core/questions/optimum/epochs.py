@@ -1,13 +1,14 @@
 """When a method that works under output constraints begins again, and from where."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from simseek_core.box import Box
 from simseek_core.questions.optimum.memory import History
 from simseek_core.questions.optimum.penalty import Penalty, step_to_limits
+from simseek_core.questions.optimum.shortcut import Shortcut
 from simseek_core.saved import Saved
 from simseek_core.score import Score
 from simseek_core.series import Vector
@@ -18,6 +19,11 @@ _BEFORE_YES_OR_NO = 5
 _EPOCH_GROWTH = 1.15  # a method that is slow to converge must get its time in the end
 _MOST_EPOCHS = 30
 _RETRIES = 2
+_HASTE = 3  # once even a shortcut has found no feasible point
+_FRUITLESS_EPOCHS = 2
+_NOTABLE = 1e-5  # of the range of values met
+_ELSEWHERE = 1.0  # first steps from where any shortcut began or ended
+_ZOOM_AFTER_SHORTCUT = 1 / 4
 _SETTLED = 1e-9  # of the first excess
 _ZOOM_PER_EPOCH, _CLOSEST_ZOOM, _CLOSEST_NOISY_ZOOM = 1 / 8, 2.0**-20, 1 / 4
 
@@ -43,8 +49,15 @@ class Epochs(Saved):
     fell_short: tuple[Vector, Score] | None = None
     """A step back that still breaks a limit, to be followed by another."""
     retries: int = 0
+    takes_shortcuts: bool = False
+    shortcut: Shortcut | None = None
+    shortcut_ends: list[Vector] = field(default_factory=list)
+    feasible_values: list[float] = field(default_factory=list)
+    """The best one at the start of each epoch."""
 
     def record(self, x: Vector, score: Score) -> None:
+        if self.shortcut:
+            self.shortcut.record(x, score)
         self.points += 1
         self._compare(x, score)
         if self.landing is not None and np.array_equal(x, self.landing):
@@ -65,15 +78,30 @@ class Epochs(Saved):
         return miss <= _SETTLED * self.first_excess
 
     def is_over(self, width: int) -> bool:
+        if self.shortcut:
+            return self.shortcut.is_done
         length = _FIRST_EPOCH if self.penalty.is_idle else _EPOCH * _EPOCH_GROWTH**self.number
         return self.points >= length * max(self.box.size + 1, width / 2) and not self.is_settled
+
+    def is_fruitless(self, lowest: float, first: float) -> bool:
+        """Whether the last epochs found nothing of note. `lowest` is the best feasible value."""
+        if not self.takes_shortcuts or len(self.feasible_values) <= _FRUITLESS_EPOCHS:
+            return False
+        gain = self.feasible_values[-_FRUITLESS_EPOCHS] - lowest
+        return gain <= _NOTABLE * min(abs(first - lowest), abs(lowest))
 
     def begin_next(self, feasible: tuple[Vector, Score] | None, *, noisy: bool) -> Vector | None:
         """The start of the next epoch; None if the limits seem out of reach."""
         assert self.lowest
+        if shortcut := self.shortcut:
+            self.shortcut = None
+            self.shortcut_ends.append(shortcut.x)
+            if feasible:
+                return self._follow_shortcut(*feasible)
         x, score, _ = self.lowest
         excess = score.excess
         assert excess is not None
+        self.feasible_values.append(feasible[1].value if feasible else math.inf)
         self.first_excess = self.first_excess or float(excess.max())
         if self.penalty.is_spent or self.number >= _MOST_EPOCHS or self._is_yes_or_no(excess):
             self.penalty.raise_wall()
@@ -82,16 +110,33 @@ class Epochs(Saved):
                 return None
             x, score = feasible
         else:
-            self.penalty.update(excess, self._around(x, score))
+            haste = _HASTE if self.shortcut_ends and not feasible else 1
+            self.penalty.update(excess, self._around(x, score), haste)
         self.lowest = None
         for point in [(x, score), *([] if noisy else self.history.points)]:
             self._compare(*point)
         start = self.lowest[0] if self.lowest else x
         if not self.penalty.is_wall:
             self._set_zoom(x, score, start, noisy)
+            self._consider_shortcut(x, score, noisy)
         self.number, self.points, self.began_at = self.number + 1, 0, start
         self.stepped_back = (0, None)
         return start
+
+    def _consider_shortcut(self, x: Vector, score: Score, noisy: bool) -> None:
+        is_new = all(np.abs(x - end).max() > _ELSEWHERE for end in self.shortcut_ends)
+        if self.takes_shortcuts and is_new and not noisy:
+            self.shortcut_ends.append(x)
+            self.shortcut = Shortcut(self.box, self.history, x, score, self.penalty.shifts * 0)
+
+    def _follow_shortcut(self, x: Vector, score: Score) -> Vector:
+        """An epoch whose penalty has its minimum at `x`, if that is the answer."""
+        self.penalty.balance(self.box, self._around(x, score))
+        self.feasible_values.append(score.value)
+        self.lowest = (x, score, self.penalty.outcome(score).value)
+        self.points, self.began_at, self.stepped_back = 0, x, (0, None)
+        self.zoom = _ZOOM_AFTER_SHORTCUT
+        return x
 
     def _set_zoom(self, x: Vector, score: Score, start: Vector, noisy: bool) -> None:
         """The next move is about as long as the last one, or as the way back to the limits."""
@@ -103,6 +148,8 @@ class Epochs(Saved):
 
     def step_back(self, *, at_once: bool = False) -> Vector | None:
         """Now and then, a point on the limits beside the lowest one, which is seldom inside."""
+        if self.shortcut:
+            return None
         if self.fell_short:
             self.retries += 1
             return self._step_from(*self.fell_short)

@@ -22,6 +22,7 @@ _PICKING_SHARE = 0.4  # of the finale; what picking does not need goes to measur
 _FEWEST_MEASURED = 10
 _SAMPLES_WITHOUT_LIMIT = 50
 _ROUNDS = 3
+_MOST_PULLS = 500  # these give a standard error to 3%
 _OUT_OF_THE_RACE = 0.02
 # A method's iterate rests on all its runs, and a lucky point on one.
 _PRIOR_OF_ITERATE = 0.95
@@ -66,6 +67,12 @@ class Finale(Saved):
     outputs: Outputs = field(default_factory=dict)
     lost: int = 0
     """The winner's samples that failed or were forbidden."""
+    was_done: bool = False
+    """It had ended before looser rules gave it more samples."""
+    slopes: Vector | None = None
+    """In a fit, the residuals' derivatives at the winner."""
+    pulls: list[Vector] = field(default_factory=list)
+    """The slopes times the residuals of each of the winner's runs, taken singly."""
 
     def __post_init__(self) -> None:
         self.picking_left = min(int(_PICKING_SHARE * self.left), self.left - _FEWEST_MEASURED)
@@ -84,6 +91,18 @@ class Finale(Saved):
     @property
     def value(self) -> float:
         return safe_mean(self.values)
+
+    def supersedes(self, earlier: "Finale") -> bool:
+        """A later winner rests on more runs, but a handful of samples cannot vouch for it."""
+        return len(self.values) >= min(len(earlier.values), _FEWEST_MEASURED)
+
+    def add_pull(self, residuals: Vector | None) -> None:
+        if self.slopes is None or residuals is None or len(residuals) > len(self.slopes):
+            return
+        with np.errstate(all="ignore"):
+            pull = residuals @ self.slopes[: len(residuals)]
+        if len(self.pulls) < _MOST_PULLS and np.isfinite(pull).all():
+            self.pulls.append(pull)
 
     def interval(self) -> tuple[float, float] | None:
         return mean_interval(np.array(self.values)) if len(self.values) > 1 else None

@@ -20,6 +20,8 @@ from simseek_core.series import Vector
 # With no shift, the minimum lies about 1 / _FIRST_STIFFNESS first steps beyond the limit. Stiffer
 # is nearer, but makes a narrow valley, in which methods that move along the axes crawl.
 _FIRST_STIFFNESS = 1.0
+_STIFFNESS_AT_BALANCE = 8.0  # the method is at the answer, and need not travel
+_TOUCHING = 0.01  # first steps from a limit
 _STIFFENING = 4.0
 _SLOW = 0.5  # an excess that keeps more than this share of itself calls for stiffening
 _MOST_STIFFENINGS = 15
@@ -64,17 +66,38 @@ class Penalty(Saved):
         """How far each shift is from where it belongs, given the excess at the minimum."""
         return np.maximum(excess, -self.shifts)
 
-    def update(self, excess: Vector, points: list[tuple[Vector, Score]]) -> None:
-        """Begin a new epoch. `points` are those around the minimum, nearest first."""
+    def update(self, excess: Vector, points: list[tuple[Vector, Score]], haste: int) -> None:
+        """Begin a new epoch. `points` are those around the minimum, nearest first.
+
+        `haste` is how many stiffenings to make at once, where one is called for.
+        """
         weighed = self.weights > 0
         self.shifts = np.where(weighed, np.maximum(self.shifts + excess, 0), 0)
         slow = weighed & (excess > _SLOW * self.last_excess) & (self.last_excess > 0)
-        self.stiffenings += bool(slow.any())
-        self.weights = np.where(slow, self.weights * _STIFFENING, self.weights)
-        self.shifts = np.where(slow, self.shifts / _STIFFENING, self.shifts)
+        self.stiffenings += haste * bool(slow.any())
+        self.weights = np.where(slow, self.weights * _STIFFENING**haste, self.weights)
+        self.shifts = np.where(slow, self.shifts / _STIFFENING**haste, self.shifts)
         if (new := ~weighed & (excess > 0)).any():
             self.weights = np.where(new, _first_weights(excess, points), self.weights)
         self.last_excess = np.where(weighed, excess, np.inf)
+
+    def balance(self, box: Box, points: list[tuple[Vector, Score]]) -> None:
+        """Make the limits on which the first point lies push back as hard as the value pulls."""
+        x, excess = points[0][0], points[0][1].excess
+        offsets, changes = _differences(points)
+        if excess is None or not len(offsets):
+            return
+        lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
+        free = (x > box.lower) & (x < box.upper) & ~box.integer
+        slopes = np.linalg.lstsq(offsets / lengths, changes / lengths, rcond=1e-6)[0]
+        sizes = np.linalg.norm(slopes[:, 1:], axis=0)
+        active = (excess > -_TOUCHING * sizes) & (sizes > 0)
+        pushes = np.hstack([slopes[:, 1:][:, active] / sizes[active], box.sum_limits(x)[0].T])
+        forces = np.linalg.lstsq(pushes[free], -slopes[free, 0], rcond=1e-6)[0][: active.sum()]
+        stiff = _STIFFNESS_AT_BALANCE * _first_weights(np.maximum(np.abs(excess), 1e-100), points)
+        self.weights, self.shifts = stiff, np.zeros_like(excess)
+        self.shifts[active] = np.maximum(forces, 0) / sizes[active] / stiff[active]
+        self.last_excess = np.full_like(excess, np.inf)
 
     def raise_wall(self) -> None:
         self.is_wall, self.weights = True, np.zeros_like(self.weights)

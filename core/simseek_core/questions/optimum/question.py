@@ -47,6 +47,8 @@ class OptimumQuestion(Question):
     bench: Bench = field(default_factory=Bench)
     past: Past = field(default_factory=Past)
     finale: Finale | None = None
+    earlier_finale: Finale | None = None
+    """From before the stop rules were changed. Its winner stands until another is measured."""
     recent: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT))
     beside_iterate: Leader | None = None
     target_waits_until: float = 0.0
@@ -200,15 +202,21 @@ class OptimumQuestion(Question):
         finale, now = self.finale, self._with_queue(budget)
         if finale and finale.stop != budget.stop:
             if (reason := self._reason(now)) is None:
-                self.finale = None
+                self._set_aside(finale)
             finale.stop, finale.reason = budget.stop, reason or finale.reason
             if reason == "runs":
+                finale.was_done |= finale.is_done
                 finale.left = (now.left or 0) // finale.unit
         elif finale and self._missed_target(finale) and budget.left != 0:
             self.target_waits_until = _AFTER_MISSED_TARGET * budget.spent
             if (reason := self._reason(now)) is None:
                 self.finale = None
             finale.reason = reason or finale.reason
+
+    def _set_aside(self, finale: Finale) -> None:
+        earlier, self.finale = self.earlier_finale, None
+        if finale.supersedes(earlier) if earlier else finale.interval():
+            self.earlier_finale = finale
 
     def _missed_target(self, finale: Finale) -> bool:
         if finale.reason != "target" or not finale.is_done:
@@ -230,7 +238,7 @@ class OptimumQuestion(Question):
             return
         score = self.scorer.score(point.runs)
         if isinstance(point.asker, Finale):
-            point.asker.observe(point, score)
+            self._measure(point.asker, point, score)
         elif isinstance(point.asker, NoiseCheck):
             numbers = self.scorer.numbers(finding.outputs) if finding else None
             if point.asker.shows_noise(numbers) and not self.is_noisy:
@@ -242,6 +250,14 @@ class OptimumQuestion(Question):
                 self._follow(leader) if self.is_noisy else self._watch_for_noise(leader)
             self.descent.learn(point.label, leader)
             self._note_accuracy()
+
+    def _measure(self, finale: Finale, point: Point, score: Score) -> None:
+        finale.observe(point, score)
+        if self.scorer.fit and point.label is None:
+            if finale.slopes is None:
+                finale.slopes = self.descent.jacobian(point.x)
+            for run in point.runs:
+                finale.add_pull(self.scorer.score([run]).residuals)
 
     def _note_accuracy(self) -> None:
         runs = self.bench.keys - len(self.bench.open)

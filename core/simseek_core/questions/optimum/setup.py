@@ -13,6 +13,7 @@ from simseek_core.questions.optimum.epochs import Epochs
 from simseek_core.questions.optimum.leaders import Leaders
 from simseek_core.questions.optimum.memory import Memory
 from simseek_core.questions.optimum.penalty import Penalty
+from simseek_core.questions.optimum.shortcut import MOST_PARAMETERS
 from simseek_core.score import output_limits
 from simseek_core.space import Space
 from simseek_core.study import Study
@@ -44,6 +45,8 @@ def first_descent(study: Study) -> Descent:
         descent.epochs = Epochs(
             space.box, descent.history, Penalty.idle(len(bounds)), space.box.start
         )
+        is_small = space.box.size <= MOST_PARAMETERS
+        descent.epochs.takes_shortcuts = is_small and study.method.name == "auto" and not noisy
     return descent
 
 

@@ -10,7 +10,7 @@ from simseek_core.methods.optimum.base import Outcome
 from simseek_core.score import Score
 
 # Beyond this, numbers grow with their logarithm, which keeps their order and their squares finite.
-_HUGE = 1e100
+_HUGE = 1e120
 
 AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
 
