@@ -81,7 +81,10 @@ def _accuracy(question: "OptimumQuestion", stop: Stop) -> Accuracy:
 
 
 def _is_cut_short(question: "OptimumQuestion", budget: Budget) -> bool:
-    is_out_of_runs = budget.left == 0 and len(question.bench.open) == len(question.bench.queue)
+    # After the limit is lowered, a run that was proposed may never be made.
+    is_overspent = budget.spent > (budget.stop.runs or np.inf)
+    is_none_out = len(question.bench.open) == len(question.bench.queue)
+    is_out_of_runs = is_overspent or (budget.left == 0 and is_none_out)
     return is_out_of_runs or budget.seconds >= (budget.stop.seconds or np.inf)
 
 

@@ -32,7 +32,7 @@ def _best_move(
     ends: tuple[Vector, Vector],
 ) -> Vector:
     """The unknowns are the move in radii, then each limit's remaining excess."""
-    from scipy.optimize import minimize  # slow to import, and few studies need it
+    from scipy import optimize  # slow to import, and few studies need it
 
     size, limits, units = len(ends[0]), len(room), radius * sketch.steepness(radius)
     # A limit that is out of reach pulls alike however far it is.
@@ -44,23 +44,22 @@ def _best_move(
     def slopes(z: Vector) -> Vector:
         return sketch.slopes_at(radius * z[:size]) * radius / units[:, None]
 
-    kept: Any = {
+    kept = {
         "type": "ineq",
         "fun": lambda z: room + z[size:] - changes(z)[1:],
         "jac": lambda z: np.hstack([-slopes(z)[1:], np.eye(limits)]),
     }
     low, high = ends[0] / radius, ends[1] / radius
     first = np.clip(0, low, high)
-    bounds: Any = [*zip(low, high, strict=True), *[(0, None)] * limits]
-    options: Any = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-8}
+    minimize: Any = optimize.minimize
     found = minimize(
         lambda z: changes(z)[0] + _ELASTIC * z[size:].sum(),
         np.append(first, np.maximum(changes(first)[1:] - room, 0)),
         jac=lambda z: np.append(slopes(z)[0], np.full(limits, _ELASTIC)),
         method="SLSQP",
-        bounds=bounds,
+        bounds=[*zip(low, high, strict=True), *[(0, None)] * limits],
         constraints=[kept, *_sum_rules(sums, radius, limits)],
-        options=options,
+        options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-8},
     )
     return np.asarray(radius * np.clip(np.nan_to_num(found.x[:size]), low, high))
 

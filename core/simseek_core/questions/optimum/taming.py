@@ -9,16 +9,17 @@ import numpy as np
 from simseek_core.methods.optimum.base import Outcome
 from simseek_core.score import Score
 
-# Beyond this, numbers grow with their logarithm, which keeps their order and their squares finite.
-_HUGE = 1e120
+# Beyond these, numbers grow with their logarithm, which keeps their order and their sums finite.
+_HUGE = 1e250
+_HUGE_EXCESS = 1e100  # it is squared
 
 AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
 
 
-def tame(value: float) -> float:
-    if not _HUGE < abs(value) < math.inf:
+def tame(value: float, huge: float = _HUGE) -> float:
+    if not huge < abs(value) < math.inf:
         return value
-    return math.copysign(_HUGE * (1 + math.log(abs(value) / _HUGE)), value)
+    return math.copysign(huge * (1 + math.log(abs(value) / huge)), value)
 
 
 def untame(value: float) -> float:
@@ -34,6 +35,7 @@ def tamed(outcome: AnyOutcome) -> AnyOutcome:
         shrunk = None if residuals is None else residuals * math.sqrt(value / outcome.value)
         outcome = replace(outcome, value=value, residuals=shrunk)
     excess = outcome.excess if isinstance(outcome, Score) else None
-    if excess is not None and np.abs(excess).max() > _HUGE:
-        return replace(outcome, excess=np.array([tame(each) for each in excess]))  # type: ignore[call-arg]
+    if excess is not None and np.abs(excess).max() > _HUGE_EXCESS:
+        excess = np.array([tame(each, _HUGE_EXCESS) for each in excess])
+        return replace(outcome, excess=excess)  # type: ignore[call-arg]
     return outcome
