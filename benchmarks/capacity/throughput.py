@@ -10,7 +10,7 @@ import optuna
 import simseek
 from benchmarks.capacity.setup import PARAMETERS, cluster, idle_study, print_table, simulator_file
 
-OPTUNA_TRIALS = 300
+OPTUNA_TRIALS = 100
 
 
 def optuna_rate(url):
@@ -49,13 +49,13 @@ def main():
         on_postgres = running.database_url.replace("postgresql:", "postgresql+psycopg:")
         peer = optuna_rate(on_postgres.rpartition("/")[0] + "/postgres")
         rows = [
-            ("Postgres and Celery, one at a time", cluster_rate(server, 2000, 1), peer, 5),
+            ("Postgres and Celery, one at a time", cluster_rate(server, 1000, 1), peer, 5),
             ("Postgres and Celery, 256 at a time", cluster_rate(server, 30_000, 256), peer, 100),
         ]
         worker.kill()
         embedded_rate(folder, 10)
         peer = optuna_rate(f"sqlite:///{folder}/optuna.db")
-        rows.append(("Embedded on SQLite, one at a time", embedded_rate(folder, 4000), peer, 10))
+        rows.append(("Embedded on SQLite, one at a time", embedded_rate(folder, 3000), peer, 10))
     print_table(
         ("Runs a second", "simseek", f"Optuna {optuna.__version__}", "Times", "Target"),
         [(what, f"{a:,.0f}", f"{b:.1f}", f"{a / b:.1f}", target) for what, a, b, target in rows],

@@ -26,6 +26,7 @@ _GLANCE_SECONDS, _RESTART_SECONDS = 0.2, 1.0
 _KEEP_ALIVE_SECONDS = 75  # longer than the slowest heartbeat
 _SHUTDOWN_SECONDS = 2
 _BACKLOG = 4096
+_ALLOCATIONS_A_COLLECTION = 20_000  # by default, every batch of runs would set off several
 
 
 def serve(
@@ -57,6 +58,7 @@ def serve(
         service.start(broker_url)  # last, since leases run from now
         _greet(service, address[0], listener.getsockname()[1], token, bool(settings.token))
         gc.freeze()  # full collections then skip the libraries, and stall no request
+        gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
         server = uvicorn.Server(config)
         app.state.is_stopping = lambda: server.should_exit  # ends the event streams
         server.run([listener])
