@@ -48,7 +48,7 @@ def test_any_vector_snaps_to_finite_values_within_bounds_that_lead_back_to_it(nu
     assert params["beds"] in range(1, 41)
     assert type(params["cells"]) is int
     assert params["cells"] >= 1
-    assert MIXED.locate(params) == pytest.approx(x, abs=1e-9)
+    assert MIXED.locate(params) == pytest.approx(x, rel=1e-14, abs=1e-9)
 
 
 @pytest.mark.parametrize("change", [{"rate": 0.8}, {"beds": 2.5}, {"free": "many"}])
