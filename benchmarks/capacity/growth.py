@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.capacity.setup import cluster, idle_study, print_table, simulator_file
 
 EARLY = 1000
-SINGLES = 1000
+SINGLES = 500
 POLLS = 300
 
 
@@ -26,10 +26,15 @@ def go_on(server, study, runs, parallel):
 
 
 def costs(server, study, runs):
-    """Milliseconds for a run, made one at a time, and for a poll."""
-    run = go_on(server, study, runs + SINGLES, 1) / SINGLES
+    """Milliseconds for a run, made one at a time, and for a poll; seconds for the answers.
+
+    The answer is worked out on resuming, before the first of these runs, and after the last.
+    """
+    whole = go_on(server, study, runs + SINGLES, 1)
+    singles = server.get(f"/v1/studies/{study}/runs?cursor={runs}&limit={SINGLES}")["items"]
+    run = (singles[-1]["started"] - singles[0]["started"]) / (len(singles) - 1)
     polls = [server.http.get(f"/v1/studies/{study}").elapsed.total_seconds() for _ in range(POLLS)]
-    return 1000 * run, 1000 * statistics.median(polls)
+    return 1000 * run, 1000 * statistics.median(polls), whole - run * SINGLES
 
 
 def peak_megabytes(server):
@@ -53,7 +58,7 @@ def main():
         with server.http.stream("GET", f"/v1/studies/{study}/runs.csv") as response:
             lines = sum(1 for _ in response.iter_lines())
         seconds, after = time.perf_counter() - began, peak_megabytes(server)
-    pairs = zip(("A run (ms)", "A poll (ms)"), early, late, strict=True)
+    pairs = zip(("A run (ms)", "A poll (ms)", "Resuming and ending (s)"), early, late, strict=True)
     rows = [(what, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}") for what, a, b in pairs]
     print_table(("", f"At {EARLY:,} runs", f"At {runs:,}", "Times"), rows)
     print(f"The server's peak memory: {before:.0f} MB.")
