@@ -63,7 +63,8 @@ class Chore:
     cost: float = 0.0
 
     def record(self, cost: float) -> None:
-        self.done_at, self.cost = time.monotonic(), cost
+        # One answer that came from a cache does not make the next one cheap.
+        self.done_at, self.cost = time.monotonic(), max(cost, self.cost / 2)
 
     def wait(self, least: float, times_cost: float) -> float:
         """Seconds until it is worth doing again."""

@@ -25,6 +25,7 @@ _RESULT_SECONDS = 0.25
 # Snapshots, and refreshing the result, may each use a fiftieth of the time for one study and a
 # twentieth for all. That keeps a step's cost flat, however large its state or dear its answer.
 _SPACING_FOR_ONE, _SPACING_FOR_ALL = 50, 20
+_MOST_SHARED_COST = 0.1  # one very dear answer must not hold back the other studies' for long
 
 
 @dataclass
@@ -116,8 +117,8 @@ class Step:
         began = time.thread_time()
         result = self.search.result()
         self._result = result.model_dump_json()
-        for chore in (self.live.result, self.any_result):
-            chore.record(time.thread_time() - began)
+        self.live.result.record(cost := time.thread_time() - began)
+        self.any_result.record(min(cost, _MOST_SHARED_COST))
         if ends:
             self.changes |= {"state": result.state, "reason": result.reason, "error": result.error}
 
