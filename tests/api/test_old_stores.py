@@ -1,0 +1,63 @@
+"""What any release stored must open, whole, and finish."""
+
+import gzip
+import json
+import sqlite3
+from contextlib import closing
+
+import psycopg
+import pytest
+
+from simseek import Search
+from tests.api.bench import TEAM, Bench
+from tests.api.old_stores.make import HERE, RUNS, simulate, work
+
+RELEASES = ["0.1.0"]
+
+
+def read(release, kind):
+    return json.loads(gzip.decompress((HERE / f"{release}-{kind}.json.gz").read_bytes()))
+
+
+def restore(place, release):
+    if isinstance(place, str):
+        stored = read(release, "postgres")
+        with psycopg.connect(place) as connection:
+            connection.execute(stored["sql"])
+    else:
+        stored = read(release, "sqlite")
+        with closing(sqlite3.connect(place)) as connection:
+            connection.executescript(stored["sql"])
+    return stored
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_old_store_opens_whole_and_finishes(store_place, release):
+    stored = restore(store_place, release)
+    bench = Bench(store_place)
+    with bench.service as service:
+        assert service.tokens.identify(stored["token"]).team == "fixture"
+        bench.lapse()
+        for study, before in stored["runs"].items():
+            bench.entry = service.reader.find(TEAM, study)
+            bench.step()
+            work(bench, bench.entry.study.name, RUNS)
+            after = [run.model_dump(mode="json") for run in bench.runs()]
+            for old, new in zip(before, after[: len(before)], strict=True):
+                kept = old if old["state"] == "done" else ("id", "params", "seed")
+                assert {key: new[key] for key in kept} == {key: old[key] for key in kept}
+            result = bench.result()
+            assert (result["state"], result["runs"]["done"]) == ("finished", len(after))
+            assert len(before) <= len(after) <= RUNS
+        assert bench.start().id not in stored["runs"]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_old_saved_search_loads_and_finishes(release):
+    for saved in read(release, "searches"):
+        search = Search.load(saved)
+        assert search.result().runs.done == len(saved["runs"])
+        while not search.finished:
+            for run in search.ask(1):
+                search.tell(run.id, simulate(run.params))
+        assert len(saved["runs"]) < search.result().runs.done <= RUNS
