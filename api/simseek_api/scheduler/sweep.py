@@ -1,4 +1,4 @@
-"""The once-a-second round that notices what no report announces."""
+"""The round, twice a second, that notices what no report announces."""
 
 import logging
 
