@@ -39,6 +39,8 @@ class Result(Answer):
     id: str | None = None
     name: str
     goal: str
+    output: str | None = None
+    """The output that counts, if the study names it."""
     state: StudyState
     reason: str | None = None
     """The stop rule that fired, or `converged`."""

@@ -2,8 +2,10 @@
 
 from typing import Literal
 
-from simseek_core.outputs import Params
+from simseek_core.outputs import Outputs, Params
 from simseek_core.result.parts import Number, Part
+
+Fate = Literal["failed", "forbidden", "infeasible"]
 
 
 class Leader(Part):
@@ -30,10 +32,28 @@ class Dropped(Part):
 
     candidate: int
     params: Params
-    reason: Literal["failed", "forbidden", "infeasible"]
+    reason: Fate
     """Its runs kept failing, it gave an infinite value, or it broke a limit on an output."""
     runs: int
     """Failed ones included."""
+
+
+class Candidate(Part):
+    """A row of the table of all tried candidates. The fields of a `Leader` mean the same here."""
+
+    candidate: int
+    params: Params
+    value: Number | None = None
+    """Null if it was dropped, or has no value yet."""
+    interval: list[Number] | None = None
+    average: Number | None = None
+    runs: int
+    failed: int
+    probability_best: Number | None = None
+    dropped: Fate | None = None
+    """Why it is out of the contest."""
+    outputs: Outputs = {}
+    """Its average of each output that is a single number."""
 
 
 class Effort(Part):

@@ -122,14 +122,23 @@ def answer(result: Result, fixed: Collection[str] = (), *, scientific: bool = Fa
         value += " (provisional)"
     params = _without(best.params, fixed)
     where = point(params, best.stderr, scientific=scientific, plus_minus=True)
+    extreme = f"{_extreme(result.goal)} {_output_name(result.output, best)}"
     if best.candidate is not None:
-        leads = f"Candidate {best.candidate} ({where}) leads, with {value}."
+        leads = f"Candidate {best.candidate} ({where}) leads, with the {extreme}: {value}."
         return [leads, *_confidence(best, result.stop.get("tolerance"))]
     so_far = "" if result.state == "finished" else " so far"
     if result.goal == "fit":
         return [f"The best fit{so_far} has a loss of {value}, at {where}."]
-    extreme = "highest" if result.goal == "maximize" else "lowest"
-    return [f"The {extreme} value{so_far} is {value}, at {where}."]
+    return [f"The {extreme}{so_far} is {value}, at {where}."]
+
+
+def _extreme(kind: str) -> str:
+    return "highest" if kind == "maximize" else "lowest"
+
+
+def _output_name(named: str | None, best: Best) -> str:
+    only = next(iter(best.outputs)) if len(best.outputs) == 1 else None
+    return named or only or "value"
 
 
 def _without(params: Params, fixed: Collection[str]) -> Params:
@@ -232,6 +241,5 @@ def question(study: Study) -> str:
         for side, limit in (("above", goal.above), ("below", goal.below)):
             event = event if limit is None else f"that {output} is {side} {number(limit)}"
         return f"Where does the chance {event} reach {100 * (goal.probability or 0):g}%?"
-    extreme = "highest" if goal.kind == "maximize" else "lowest"
     subject = "candidate gives" if study.question == "selection" else "parameters give"
-    return f"Which {subject} the {extreme} {output}?"
+    return f"Which {subject} the {_extreme(goal.kind)} {output}?"
