@@ -17,7 +17,7 @@ from benchmarks.problems.selection import AWKWARD, FAMILIES, make, normal, yes_o
 from benchmarks.virtual_clock import SIGMA, run_to_end
 from simseek_core.budget import Budget
 from simseek_core.methods import method_class
-from simseek_core.methods.selection.report import standings
+from simseek_core.methods.selection.standings import standings
 from simseek_core.search import Search
 from simseek_core.study import Stop
 

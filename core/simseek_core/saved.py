@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import BaseModel
 
+from simseek_core.moved import MOVED_MODULES
+
 
 class StaleStateError(Exception):
     """The state was saved by a version of the code that kept different things."""
@@ -26,7 +28,8 @@ class Saved:
     What can be derived belongs in a `functools.cached_property`, which is not saved.
 
     Raise `version` when a field changes its meaning. A state with another version, or with other
-    fields, is not loaded: the search then goes on from its table of runs.
+    fields, is not loaded: the search then goes on from its table of runs. A class that moves to
+    another module needs a line in `moved.py`.
     """
 
     version: ClassVar[int] = 1
@@ -51,9 +54,10 @@ def _class_name(value: object) -> str:
 
 def _find_class(name: str, base: type) -> Any:
     module, _, attribute = name.partition(":")
-    if module.partition(".")[0] != __package__:
+    package, _, module = module.partition(".")
+    if package != __package__:
         raise ValueError(f"{name} is not part of simseek")
-    found = getattr(import_module(module), attribute)
+    found = getattr(import_module(f"{package}.{MOVED_MODULES.get(module, module)}"), attribute)
     if not issubclass(found, base):
         raise TypeError(f"{name} is not a {base.__name__}")
     return found

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from benchmarks.problems.local import make, rosenbrock
 from benchmarks.virtual_clock import time_to_reach
 from simseek_core.errors import StudyError
-from simseek_core.methods.optimum.simplex_fold import Fold
+from simseek_core.methods.optimum.simplex.fold import Fold
 from simseek_core.search import Search
 from simseek_core.study import Stop
 from tests.core.minimising import answer, drive, minimise, path

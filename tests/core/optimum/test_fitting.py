@@ -6,7 +6,7 @@ from scipy.optimize import curve_fit
 
 from simseek_core.errors import RunError
 from simseek_core.measure import Measure
-from simseek_core.score import Scorer
+from simseek_core.questions.optimum.score import Scorer
 from simseek_core.study import Study
 from tests.core.minimising import answer
 from tests.core.optimum.studies import WIDE, solve

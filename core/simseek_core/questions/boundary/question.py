@@ -16,7 +16,7 @@ from simseek_core.methods.boundary.region import Region
 from simseek_core.methods.boundary.run_table import RunTable
 from simseek_core.outputs import Params
 from simseek_core.questions.base import Finding, Question, Request
-from simseek_core.questions.boundary import account
+from simseek_core.questions.boundary.answer import describe, params_at, predictions, warnings
 from simseek_core.questions.boundary.chart import Chart
 from simseek_core.questions.boundary.checks import check_stop, check_study, point_values
 from simseek_core.questions.boundary.error_watch import ErrorWatch
@@ -80,7 +80,7 @@ class BoundaryQuestion(Question):
     def _boundary(self) -> Boundary:
         if not self.method.runs.count:
             return Boundary(probability=self.method.level)
-        return account.describe(self.study, self._space, self.method, self._chart)
+        return describe(self.study, self._space, self.method, self._chart)
 
     def _forget_chart(self) -> None:
         vars(self).pop("_chart", None)
@@ -103,7 +103,7 @@ class BoundaryQuestion(Question):
                 self.queue.popleft()
             self.issued += 1
             self.pending[self.issued] = point
-            params = account.params_at(self._space, self.method.region, point)
+            params = params_at(self._space, self.method.region, point)
             requests.append(Request(self.issued, params, self._seed(replication)))
         return requests
 
@@ -192,11 +192,11 @@ class BoundaryQuestion(Question):
             noisy=self.study.runs.noisy is not False,
             iterations=self.batches,
             accuracy=Accuracy(required=budget.stop.tolerance, actual=boundary.misclassified),
-            warnings=account.warnings(self.study, boundary),
+            warnings=warnings(self.study, boundary),
         )
 
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
         values = point_values(self.study, points)
         if not self.method.runs.count:
             return [Prediction(probability=0.5, low=0.0, high=1.0) for _ in values]
-        return account.predictions(self._chart, self.method.region.unit(values))
+        return predictions(self._chart, self.method.region.unit(values))

@@ -7,13 +7,13 @@ import numpy as np
 
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Setting, Trial
-from simseek_core.questions.optimum.epochs import Epochs
+from simseek_core.questions.optimum.constraints.epochs import Epochs
 from simseek_core.questions.optimum.leaders import Leader, Leaders
 from simseek_core.questions.optimum.lookout import Lookout
 from simseek_core.questions.optimum.memory import History, Memory, point_key
+from simseek_core.questions.optimum.score import Score
 from simseek_core.questions.optimum.taming import tamed, untame
 from simseek_core.saved import Saved
-from simseek_core.score import Score
 from simseek_core.series import Vector
 
 # A method that proposes this many known points in a row, plus so many for each parameter, has

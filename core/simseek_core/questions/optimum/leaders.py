@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simseek_core.outputs import Outputs, Params
+from simseek_core.questions.optimum.score import Score
 from simseek_core.saved import Saved
-from simseek_core.score import Score
 from simseek_core.series import Vector
 
 _KEPT_UNDER_NOISE = 6

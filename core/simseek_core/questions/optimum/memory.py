@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from simseek_core.questions.optimum.score import Score
 from simseek_core.saved import Saved
-from simseek_core.score import Score
 from simseek_core.series import Vector
 
 # Past this many residuals in all (32 MB), the oldest points of a fit are forgotten.

@@ -7,8 +7,8 @@ from simseek_core.outputs import Outputs, Params, Value
 from simseek_core.questions.optimum.bench import Seeds
 from simseek_core.questions.optimum.descent import Descent
 from simseek_core.questions.optimum.leaders import Leader
+from simseek_core.questions.optimum.score import Score, mean_outputs, running_mean
 from simseek_core.saved import Saved
-from simseek_core.score import Score, mean_outputs, running_mean
 from simseek_core.study import Study
 
 

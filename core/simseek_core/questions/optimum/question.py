@@ -14,16 +14,16 @@ from simseek_core.methods.optimum.noisy import noisy_choice
 from simseek_core.outputs import Params
 from simseek_core.questions.base import Finding, Question, Request
 from simseek_core.questions.optimum import planning, setup
+from simseek_core.questions.optimum.answer import write_answer
 from simseek_core.questions.optimum.bench import Bench, Point, Seeds
 from simseek_core.questions.optimum.descent import Descent, Job
-from simseek_core.questions.optimum.finale import Finale, finale_runs
 from simseek_core.questions.optimum.leaders import Leader
 from simseek_core.questions.optimum.memory import point_key
-from simseek_core.questions.optimum.noise_check import Jitter, NoiseCheck, differ
+from simseek_core.questions.optimum.noise.check import Jitter, NoiseCheck, differ
+from simseek_core.questions.optimum.noise.finale import Finale, finale_runs
 from simseek_core.questions.optimum.past import Past, is_foreign
-from simseek_core.questions.optimum.report import report
+from simseek_core.questions.optimum.score import Score, Scorer, mean_outputs
 from simseek_core.result import Answer
-from simseek_core.score import Score, Scorer, mean_outputs
 from simseek_core.series import Vector
 from simseek_core.space import Space
 from simseek_core.study import Stop, Study
@@ -315,7 +315,7 @@ class OptimumQuestion(Question):
                 self._turn_noisy()
 
     def answer(self, budget: Budget) -> Answer:
-        return report(self, budget)
+        return write_answer(self, budget)
 
 
 def _distance(first: Vector, second: Vector) -> float:

@@ -8,13 +8,13 @@ from simseek_core.errors import StudyError
 from simseek_core.methods import chosen_method
 from simseek_core.methods.optimum.base import Minimizer, Setting
 from simseek_core.methods.optimum.noisy import Regression, noisy_choice
+from simseek_core.questions.optimum.constraints.epochs import Epochs
+from simseek_core.questions.optimum.constraints.penalty import Penalty
+from simseek_core.questions.optimum.constraints.shortcut import MOST_PARAMETERS
 from simseek_core.questions.optimum.descent import Descent
-from simseek_core.questions.optimum.epochs import Epochs
 from simseek_core.questions.optimum.leaders import Leaders
 from simseek_core.questions.optimum.memory import Memory
-from simseek_core.questions.optimum.penalty import Penalty
-from simseek_core.questions.optimum.shortcut import MOST_PARAMETERS
-from simseek_core.score import output_limits
+from simseek_core.questions.optimum.score import output_limits
 from simseek_core.space import Space
 from simseek_core.study import Study
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from simseek_core.methods.optimum.base import Outcome
-from simseek_core.score import Score
+from simseek_core.questions.optimum.score import Score
 
 # Beyond these, numbers grow with their logarithm, which keeps their order and their sums finite.
 _HUGE = 1e250

@@ -9,7 +9,7 @@ import numpy as np
 
 from simseek_core.methods.selection.base import Selector
 from simseek_core.methods.selection.beliefs import Measurements, YesOrNo
-from simseek_core.methods.selection.report import Standing, is_noise_free, standings
+from simseek_core.methods.selection.standings import Standing, is_noise_free, standings
 from simseek_core.methods.selection.tally import Tally
 from simseek_core.outputs import Outputs, spell
 from simseek_core.questions.selection.pools import Pool

@@ -8,7 +8,7 @@ from simseek_core.budget import Budget
 from simseek_core.errors import StudyError
 from simseek_core.methods import chosen_method
 from simseek_core.methods.selection.base import Selector
-from simseek_core.methods.selection.report import Judge, reaches
+from simseek_core.methods.selection.standings import Judge, reaches
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.base import Finding, Question, Request
 from simseek_core.questions.selection.answer import OutputAverages, write_answer

@@ -1,0 +1,70 @@
+"""The searches that `auto` can use, and which of them suit a problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simseek_core.budget import Budget
+from simseek_core.methods.optimum.asd import Asd
+from simseek_core.methods.optimum.asd.options import AsdOptions
+from simseek_core.methods.optimum.base import Minimizer, Setting
+from simseek_core.methods.optimum.least_squares.gauss_newton import RADII, GaussNewton
+from simseek_core.methods.optimum.local.quasi_newton import QuasiNewton
+from simseek_core.methods.optimum.local.smoothing import Smoothing
+from simseek_core.methods.optimum.local.trust_region import TrustRegion
+from simseek_core.methods.optimum.simplex import Simplex
+from simseek_core.series import Vector
+
+# These count parameters.
+_MOST_MODELLED = 60  # a quadratic model's cost grows with the cube
+_MOST_DIFFERENCED = 2000  # a gradient's probes take memory that grows with the square
+_MOST_IN_SIMPLEX = 6
+# Runs for each parameter that a search needs before it has made its first steps.
+_RUNS_TO_FIT, _RUNS_TO_MODEL, _RUNS_TO_DIFFERENCE = 2, 3, 5
+_FEW = 10  # with so few parameters an opening is no worse than ASD, however short the budget
+_FEWEST_ROUNDS = 12  # a limited budget is not spent in fewer, since each learns from the last
+
+_KINDS: dict[str, type[Minimizer]] = {
+    "least-squares": GaussNewton,
+    "trust-region": TrustRegion,
+    "quasi-newton": QuasiNewton,
+    "smoothing": Smoothing,
+    "simplex": Simplex,
+    "asd": Asd,
+}
+
+
+def choose(setting: Setting, runs: int | None) -> tuple[list[str], str]:
+    """The searches to use in turn, and why the first."""
+    size = setting.box.size
+    each = np.inf if runs is None or size <= _FEW else runs / size
+    last = "simplex" if size <= _MOST_IN_SIMPLEX else "asd"
+    if setting.is_fit and each >= _RUNS_TO_FIT and size <= _MOST_DIFFERENCED:
+        others = ["smoothing", last] if size <= _MOST_MODELLED else ["asd"]
+        return ["least-squares", *others], "The goal is a fit, so each run gives residuals."
+    if size <= _MOST_MODELLED and each >= _RUNS_TO_MODEL:
+        why = "There are few enough parameters for a quadratic model of past runs."
+        return ["trust-region", "smoothing", "quasi-newton", last], why
+    if size <= _MOST_DIFFERENCED and each >= _RUNS_TO_DIFFERENCE:
+        why = "There are too many parameters for a full model, but runs enough for gradients."
+        return ["quasi-newton", "asd"], why
+    return ["asd"], "There are too many parameters, or too few runs, to measure gradients."
+
+
+def begin(
+    name: str, setting: Setting, zoom: Vector, x: Vector, rng: np.random.Generator
+) -> Minimizer:
+    """A search from `x`, in coordinates whose first steps are `zoom` times the study's."""
+    kind = _KINDS[name]
+    options = AsdOptions(starts=1, pattern=True) if kind is Asd else kind.Options()
+    return kind(replace(setting, box=setting.box.zoomed(zoom, x)), options, rng)
+
+
+def useful_slots(name: str, size: int, budget: Budget) -> int:
+    """More runs at once than this would hardly make the search faster."""
+    if name in ("least-squares", "quasi-newton", "simplex"):
+        return min(max(size, len(RADII)), budget.width)
+    if name == "asd":
+        return min(2 * size, budget.width)
+    affordable = max((budget.stop.runs or 10**9) // _FEWEST_ROUNDS, 2 * size + 1)
+    return min(8 * size + 8, affordable, budget.width)

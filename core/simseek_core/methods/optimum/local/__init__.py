@@ -1,0 +1,1 @@
+"""The searches that `auto` is built from. Each descends to one optimum."""

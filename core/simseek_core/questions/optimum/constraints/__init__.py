@@ -1,0 +1,1 @@
+"""Limits on outputs, for any method: a penalty, and for `auto` a shortcut on models."""

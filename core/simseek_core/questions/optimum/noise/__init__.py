@@ -1,0 +1,1 @@
+"""Finding out whether the seed matters, and measuring the winner if it does."""
