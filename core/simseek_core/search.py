@@ -14,6 +14,7 @@ from simseek_core.progress import Progress
 from simseek_core.questions.base import Finding
 from simseek_core.result import Result, RunCounts, RunRecord
 from simseek_core.result.boundary import Prediction
+from simseek_core.result.selection import Candidate
 from simseek_core.saved import StaleStateError, dump, restore
 from simseek_core.seeds import SEED_RANGE
 from simseek_core.states import StudyState
@@ -146,6 +147,10 @@ class Search:
             raise StudyError("points", f"the limit is {limits.PREDICTED_POINTS:,} at a time")
         return self._progress.question.predict(points)
 
+    def candidates(self) -> list[Candidate]:
+        """For a selection: every candidate that was tried, best first."""
+        return self._progress.question.candidates(self._progress.budget)
+
     @property
     def state(self) -> StudyState:
         if not self.finished:
@@ -159,6 +164,7 @@ class Search:
             **dict(progress.question.answer(progress.budget)),
             name=self._study.name,
             goal=self._study.goal.kind,
+            output=self._study.goal.output,
             state=state,
             reason=progress.reason if state == "finished" else None,
             error=progress.first_error or "Every run failed." if state == "failed" else None,

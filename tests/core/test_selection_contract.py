@@ -201,3 +201,16 @@ def test_any_outputs_and_budget_give_a_sound_result(method, values, count, runs,
         low, high = leader.interval or (leader.value, leader.value)
         assert -math.inf < low <= leader.value <= high < math.inf
         assert 0 <= (leader.probability_best or 0) <= 1
+
+
+def test_the_table_of_candidates_begins_with_the_leaders_and_ends_with_the_dropped(method):
+    search = finish(listed(30, method, stop={"runs": 300}), unreliable)
+    table, selection = search.candidates(), search.result().selection
+    assert len({row.candidate for row in table}) == len(table) == selection.tried
+    assert sum(row.runs + row.failed for row in table) == 300
+    for row, leader in zip(table[:10], selection.leaders, strict=True):
+        assert row.model_dump(exclude={"dropped", "outputs"}) == leader.model_dump()
+    ranked = [row for row in table if row.value is not None]
+    assert ranked == table[: len(ranked)] == sorted(ranked, key=lambda row: row.value)
+    assert np.mean([row.interval[0] < row.candidate < row.interval[1] for row in ranked[10:]]) > 0.8
+    assert (table[-1].candidate, table[-1].dropped, table[-1].value) == (1, "failed", None)

@@ -10,6 +10,7 @@ from simseek_core.errors import StudyError
 from simseek_core.outputs import Outputs, Params
 from simseek_core.result import Answer
 from simseek_core.result.boundary import Prediction
+from simseek_core.result.selection import Candidate
 from simseek_core.saved import Saved
 from simseek_core.study import Stop, Study
 
@@ -36,7 +37,8 @@ class Question(Saved, ABC):
     """Turns names, seeds and outputs into a method's vectors and numbers, and back.
 
     The same calls must always lead to the same runs: a store replays them after a restart. So
-    `verdict`, `answer` and `predict`, which are not replayed, must not affect later runs.
+    `verdict`, `answer`, `predict` and `candidates`, which are not replayed, must not affect later
+    runs.
     """
 
     study: Study
@@ -80,3 +82,8 @@ class Question(Saved, ABC):
 
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
         raise StudyError("goal.kind", "only a boundary study can predict")
+
+    def candidates(self, budget: Budget) -> list[Candidate]:
+        raise StudyError(
+            "candidates", "this study has none; only a selection has a table of candidates"
+        )

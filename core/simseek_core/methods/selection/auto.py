@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from simseek_core.budget import Budget
 from simseek_core.methods.selection.base import REPEATS_TO_JUDGE_NOISE, Opening, Selector, is_ample
+from simseek_core.methods.selection.paper import Paper
 from simseek_core.methods.selection.posterior import Numbers, after_pending, log_worth
 from simseek_core.methods.selection.tally import Sample
 
@@ -28,6 +29,7 @@ class Auto(Selector):
     beta model. A run's worth looks beyond one step, and allows for the runs that are out.
     """
 
+    citation: ClassVar[str] = Paper.citation
     default_confidence: ClassVar[float | None] = 0.95
 
     def _opening(self, candidates: float, budget: Budget) -> Opening:

@@ -14,6 +14,7 @@ from simseek_core.methods.selection.certainty import Claim
 from simseek_core.methods.selection.posterior import Numbers
 from simseek_core.methods.selection.ranking import Ranking
 from simseek_core.methods.selection.tally import Sample, Tally
+from simseek_core.result.selection import Fate
 from simseek_core.saved import Saved
 from simseek_core.study import Section
 
@@ -21,9 +22,7 @@ REPEATS_TO_JUDGE_NOISE = 10
 
 _REFIT_GROWTH = 1.1
 _SCORES_A_RUN = 100  # rescoring everyone is rationed to this, so that a step's cost stays flat
-_AMPLE_RUNS = (
-    3  # left for each untried candidate: one to try it, and two for those that deserve more
-)
+_AMPLE_RUNS = 3  # left for each untried candidate: one to try it, two for those that deserve more
 _RETRY_SHARE = 0.25  # of the runs, at most, go on failing candidates while others wait untried
 # Runs for each candidate, and for the leader, before a simulator is taken to be free of noise.
 _QUIET_RUNS, _QUIET_LEADER_RUNS = 2, 5
@@ -49,9 +48,7 @@ class Selector(Saved, ABC):
     """
 
     Options: ClassVar[type[Section]] = Section
-    citation: ClassVar[str] = (
-        "Suda and Nittoor (2012), Efficient Monte Carlo Optimization with ATMathCoreLib"
-    )
+    citation: ClassVar[str] = ""
     default_confidence: ClassVar[float | None] = None
 
     options: Any
@@ -84,14 +81,16 @@ class Selector(Saved, ABC):
     scored_leader: int | None = None
 
     @abstractmethod
-    def _opening(self, candidates: float, budget: Budget) -> Opening: ...
+    def _opening(self, candidates: float, budget: Budget) -> Opening:
+        """The runs that come before any is chosen by its worth."""
 
     @abstractmethod
     def _worth(self, sample: Sample, bar: float) -> Numbers:
         """The value of one more run, where the choice changes if the mean crosses `bar`."""
 
     @abstractmethod
-    def _scores_are_stale(self, leader: int) -> bool: ...
+    def _scores_are_stale(self, leader: int) -> bool:
+        """Whether every worth must be worked out again, and not just those with new runs."""
 
     def _prepare_scores(self, sample: Sample) -> None:
         """Called with every contender's runs before all are scored again."""
@@ -117,6 +116,11 @@ class Selector(Saved, ABC):
     @property
     def knows_noise(self) -> bool:
         return self.belief is not None and self.tally.repeats >= REPEATS_TO_JUDGE_NOISE
+
+    @property
+    def is_noise_free(self) -> bool:
+        """Declared so, or seen to be."""
+        return self.exact or (not self.belief and self.tally.repeats >= REPEATS_TO_JUDGE_NOISE)
 
     def choose(self, untried: float, budget: Budget) -> int | None:
         """The candidate to run next: `tally.tried` for a new one, None to wait or to end."""
@@ -167,7 +171,7 @@ class Selector(Saved, ABC):
         elif candidate not in tally.dropped:
             self._rank(candidate, self.mean(tally.of(candidate)))
 
-    def drop(self, candidate: int, reason: str) -> None:
+    def drop(self, candidate: int, reason: Fate) -> None:
         """Take a candidate out of the contest."""
         self.tally.drop(candidate, reason)
         self.changed.append(candidate)

@@ -56,7 +56,7 @@ class Belief(Saved, ABC):
         """The degrees of freedom of each candidate's noise."""
 
     @abstractmethod
-    def posteriors(self, sample: Sample, bar: float) -> Posteriors:
+    def posteriors(self, sample: Sample, bar: Numbers) -> Posteriors:
         """Whole distributions, most exact near `bar`."""
 
     @abstractmethod
@@ -130,7 +130,7 @@ class Measurements(Belief):
     def freedom(self, sample: Sample) -> Numbers:
         return np.minimum(self.noise.strength + sample.freedom, self.repeats + 1)
 
-    def posteriors(self, sample: Sample, bar: float) -> Posteriors:
+    def posteriors(self, sample: Sample, bar: Numbers) -> Posteriors:
         mean, variance, _ = self.estimate(sample)
         # Satterthwaite: doubt about the noise matters only as far as the runs outweigh the prior.
         freedom = self.freedom(sample) / np.maximum(1 - variance / self._spread(sample), 0.01) ** 2
@@ -189,7 +189,7 @@ class YesOrNo(Belief):
     def freedom(self, sample: Sample) -> Numbers:
         return 1e6  # the mean settles the noise
 
-    def posteriors(self, sample: Sample, bar: float) -> Posteriors:
+    def posteriors(self, sample: Sample, bar: Numbers) -> Posteriors:
         return Betas(*self._counts(sample), self.low, self.high)
 
     def widened(self, factor: float) -> Self:

@@ -41,6 +41,9 @@ class Paper(Selector):
     """
 
     Options: ClassVar[type[Section]] = PaperOptions
+    citation: ClassVar[str] = (
+        "Suda and Nittoor (2012), Efficient Monte Carlo Optimization with ATMathCoreLib"
+    )
 
     prior: tuple[float, float, float] | None = None
     """The paper's Ξ, S² and T²."""

@@ -1,29 +1,26 @@
-"""Reading the answer out of a selection method. Nothing here changes its later runs."""
+"""How the candidates stand. Nothing here changes a method's later runs."""
 
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from simseek_core.methods.selection.base import REPEATS_TO_JUDGE_NOISE, Selector
+from simseek_core.methods.selection.base import Selector
 from simseek_core.methods.selection.beliefs import Belief, Measurements
-from simseek_core.methods.selection.certainty import Claim, threshold
 from simseek_core.methods.selection.crowd import Crowd
 from simseek_core.methods.selection.posterior import (
+    Numbers,
     Rows,
     probability_best,
     representatives,
 )
 from simseek_core.methods.selection.tally import Sample
+from simseek_core.series import Vector
 
-_TARGET_CONFIDENCE = 0.95
 _INTERVAL = np.array([-1.959964, 1.959964])
 # A winner far from the crowd is shrunk too much, so an interval also spans a vaguer prior's.
 _WIDER_PRIOR = 9.0
 _CROWD = 5  # fewer candidates say nothing of the prior's shape
-# With this many runs each, a gap of a twentieth of a run's standard deviation would have shown.
-_RUNS_OF_A_TIE = 20_000
 
 
 class Standing(NamedTuple):
@@ -31,26 +28,6 @@ class Standing(NamedTuple):
     mean: float
     interval: tuple[float, float] | None
     probability_best: float | None
-
-
-def is_noise_free(method: Selector) -> bool:
-    """Declared so, or seen to be."""
-    return method.exact or (not method.belief and method.tally.repeats >= REPEATS_TO_JUDGE_NOISE)
-
-
-def reaches(method: Selector, target: float) -> bool:
-    """Whether the leader's mean is surely at or below the target."""
-    if method.leader is None:
-        return False
-    leading = method.tally.of(method.leader)
-    if is_noise_free(method):
-        return (
-            not leading.pending and leading.average <= target and (method.exact or leading.size > 1)
-        )
-    if not method.belief or not method.knows_noise or leading.average > target:
-        return False
-    margin = Claim.of(leading, method.belief, 0.0).margin_below(target, method.belief)
-    return bool(margin >= threshold(method.tally.tried, method.tally.values, _TARGET_CONFIDENCE))
 
 
 def standings(method: Selector, count: int, untried: float, tolerance: float) -> list[Standing]:
@@ -71,7 +48,7 @@ def standings(method: Selector, count: int, untried: float, tolerance: float) ->
             Standing(row, mean, (min(low, mean), max(high, mean)), chance)
             for (row, mean), (low, high, chance) in zip(leaders, details, strict=True)
         ]
-    if not is_noise_free(method):
+    if not method.is_noise_free:
         return [Standing(row, mean, None, None) for row, mean in leaders]
     # The best of all is as likely to be any one of them, tried or not.
     chance = len(rows) / (len(rows) + unknown)
@@ -79,6 +56,31 @@ def standings(method: Selector, count: int, untried: float, tolerance: float) ->
         return [Standing(row, mean, None, None) for row, mean in leaders]
     bar = leaders[0][1] + tolerance
     return [Standing(row, mean, (mean, mean), chance * (mean <= bar)) for row, mean in leaders]
+
+
+def followers(method: Selector, leaders: list[Standing]) -> list[Standing]:
+    """Every other candidate that has a value, best first. Their chances are too dear to give."""
+    if not leaders:
+        return []
+    rows = method.tally.contenders()
+    rows = rows[np.argsort(-method.means.scores.take(rows), kind="stable")[len(leaders) :]]
+    low = high = means = -method.means.scores.take(rows)
+    if method.belief:
+        sample = method.tally.among(rows)
+        low, high = _intervals(method.belief, sample, np.arange(len(rows)), means)
+    columns = (rows, means, np.minimum(low, means), np.maximum(high, means))
+    return [
+        Standing(row, mean, (start, end) if leaders[0].interval else None, None)
+        for row, mean, start, end in zip(*(column.tolist() for column in columns), strict=True)
+    ]
+
+
+def _intervals(belief: Belief, sample: Sample, places: Rows, bar: Numbers) -> tuple[Vector, Vector]:
+    beliefs = belief, belief.widened(_WIDER_PRIOR)
+    ends = np.hstack(
+        [each.posteriors(sample, bar).quantiles(places, _INTERVAL) for each in beliefs]
+    )
+    return ends.min(axis=1), ends.max(axis=1)
 
 
 def _posterior(
@@ -94,9 +96,7 @@ def _posterior(
     posteriors = belief.posteriors(sample, bar)
     everyone = np.append(rivals, stand_in), np.append(copies, unknown)
     chances = probability_best(posteriors, leaders, *everyone, tolerance)
-    wary = belief.widened(_WIDER_PRIOR).posteriors(sample, bar)
-    ends = np.hstack([each.quantiles(leaders, _INTERVAL) for each in (posteriors, wary)])
-    low, high = ends.min(axis=1), ends.max(axis=1)
+    low, high = _intervals(belief, sample, leaders, bar)
     if stand_in >= _CROWD:
         rows, count = np.append(leaders, rivals), len(leaders)
         errors = np.sqrt(noise[rows] / sample.size[rows])
@@ -105,49 +105,3 @@ def _posterior(
         if isinstance(belief, Measurements):  # a normal error could take a chance past 0 or 1
             high = np.maximum(high, crowd.highest(count))
     return list(zip(low.tolist(), high.tolist(), chances.tolist(), strict=True))
-
-
-@dataclass
-class Judge:
-    """Applies the stop rule. It keeps one rival that stood in the way, which usually still does."""
-
-    method: Selector
-    _witness: int | None = field(default=None, init=False)
-
-    def verdict(self, confidence: float, tolerance: float, may_tie: bool) -> str | None:
-        """Call it only once every candidate has been tried."""
-        method, tally = self.method, self.method.tally
-        if method.leader is None or not method.belief or not method.knows_noise:
-            return None
-        rivals = tally.tried - len(tally.dropped) - 1
-        if not rivals:
-            return "confidence"
-        leading = tally.of(method.leader)
-        claim = Claim.of(leading, method.belief, tolerance)
-        needed = threshold(rivals, tally.values, confidence)
-        most = _RUNS_OF_A_TIE if may_tie and leading.size >= _RUNS_OF_A_TIE else math.inf
-        if self._still_stands(claim, method.belief, needed, most):
-            return None
-        rows = tally.contenders()
-        if len(rows) <= rivals:
-            waiting = np.setdiff1d(np.arange(tally.tried), [*rows, *tally.dropped])
-            self._witness = int(waiting[-1])
-            return None
-        rows = rows[rows != method.leader]
-        sample = tally.among(rows)
-        standing = claim.margin(sample, method.belief) < needed
-        unsettled = rows[standing & (sample.size < most)]
-        if len(unsettled):
-            self._witness = int(unsettled[len(unsettled) // 2])
-            return None
-        return "converged" if standing.any() else "confidence"
-
-    def _still_stands(self, claim: Claim, belief: Belief, needed: float, most: float) -> bool:
-        witness, tally = self._witness, self.method.tally
-        if witness is None or witness == self.method.leader or witness in tally.dropped:
-            return False
-        sample = tally.of(witness)
-        # The slack leaves close calls to the full test, so that the witness never decides one.
-        return not sample.size or (
-            sample.size < most and bool(claim.margin(sample, belief) < needed - 1e-6)
-        )

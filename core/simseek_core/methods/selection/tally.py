@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simseek_core.methods.selection.posterior import Numbers, Rows
+from simseek_core.result.selection import Fate
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
@@ -50,7 +51,7 @@ class Tally(Saved):
     """The first three distinct values, sorted."""
     varies: bool = False
     """Some candidate has given two different values."""
-    dropped: dict[int, str] = field(default_factory=dict)
+    dropped: dict[int, Fate] = field(default_factory=dict)
 
     def admit(self) -> None:
         if self.tried == self.table.shape[1]:
@@ -112,6 +113,6 @@ class Tally(Saved):
         # Failures often come back sooner than values, so the runs still out count in its favour.
         return bool(streak - pending >= min(max(by_chance, _SHORTEST_STREAK), _LONGEST_STREAK))
 
-    def drop(self, candidate: int, reason: str) -> None:
+    def drop(self, candidate: int, reason: Fate) -> None:
         self.dropped.setdefault(candidate, reason)
         self.table[_OUT, candidate] = 1

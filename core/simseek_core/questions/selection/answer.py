@@ -3,19 +3,18 @@
 import math
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from simseek_core.methods.selection.base import Selector
 from simseek_core.methods.selection.beliefs import Measurements, YesOrNo
-from simseek_core.methods.selection.standings import Standing, is_noise_free, standings
+from simseek_core.methods.selection.standings import Standing, followers, standings
 from simseek_core.methods.selection.tally import Tally
 from simseek_core.outputs import Outputs, spell
 from simseek_core.questions.selection.pools import Pool
 from simseek_core.result import Answer
 from simseek_core.result.parts import Best
-from simseek_core.result.selection import Dropped, Effort, Leader, Selection
+from simseek_core.result.selection import Candidate, Dropped, Effort, Fate, Leader, Selection
 from simseek_core.saved import Saved
 from simseek_core.study import Stop
 
@@ -23,7 +22,7 @@ _LEADERS = 10
 _DROPPED_LISTED, _DROPPED_IN_A_WARNING = 100, 5
 _OUTPUTS_AVERAGED = 50
 _RUNS_OF_A_CLOSE_RACE = 300
-_FATES = {
+_FATES: dict[Fate, str] = {
     "failed": "their runs kept failing",
     "forbidden": "they gave an infinite value",
     "infeasible": "they broke a limit on an output",
@@ -60,7 +59,7 @@ def write_answer(
     method: Selector, pool: Pool, outputs: OutputAverages, stop: Stop, foreign: int
 ) -> Answer:
     tally = method.tally
-    found = standings(method, _LEADERS, pool.size - tally.tried, stop.tolerance or 0.0)
+    found = _leading(method, pool, stop)
     selection = Selection(
         leaders=[_leader(standing, tally, pool) for standing in found],
         candidates=int(pool.size) if pool.size < math.inf else None,
@@ -78,8 +77,43 @@ def write_answer(
         why=_why(method) if name == "auto" else None,
         best=_best(selection.leaders[0], outputs.of(found[0].candidate)) if found else None,
         selection=selection,
-        noisy=method.tally.varies or not is_noise_free(method),
+        noisy=method.tally.varies or not method.is_noise_free,
         warnings=warnings,
+    )
+
+
+def list_candidates(
+    method: Selector, pool: Pool, outputs: OutputAverages, stop: Stop
+) -> list[Candidate]:
+    """Those in the contest best first, then those with no value yet, then the dropped."""
+    tally, leaders = method.tally, _leading(method, pool, stop)
+    rows = {
+        each.candidate: Candidate(
+            **vars(_leader(each, tally, pool)), outputs=outputs.of(each.candidate)
+        )
+        for each in leaders + followers(method, leaders)
+    }
+    waiting = [
+        turn for turn in range(tally.tried) if turn not in rows and turn not in tally.dropped
+    ]
+    unranked = [_unranked(turn, tally, pool, outputs) for turn in [*waiting, *tally.dropped]]
+    return [*rows.values(), *unranked]
+
+
+def _leading(method: Selector, pool: Pool, stop: Stop) -> list[Standing]:
+    return standings(method, _LEADERS, pool.size - method.tally.tried, stop.tolerance or 0.0)
+
+
+def _unranked(turn: int, tally: Tally, pool: Pool, outputs: OutputAverages) -> Candidate:
+    sample = tally.of(turn)
+    return Candidate(
+        candidate=pool.number(turn),
+        params=pool.params(turn),
+        average=pool.study.goal.sign * sample.average if sample.size else None,
+        runs=int(sample.size),
+        failed=tally.failed(turn),
+        dropped=tally.dropped.get(turn),
+        outputs=outputs.of(turn),
     )
 
 
@@ -104,7 +138,7 @@ def _best(winner: Leader, outputs: Outputs) -> Best:
 
 
 def _dropped(turn: int, tally: Tally, pool: Pool) -> Dropped:
-    reason: Any = tally.dropped[turn]
+    reason = tally.dropped[turn]
     runs = int(tally.of(turn).size) + tally.failed(turn)
     return Dropped(candidate=pool.number(turn), params=pool.params(turn), reason=reason, runs=runs)
 
@@ -158,6 +192,6 @@ def _why(method: Selector) -> str:
     if isinstance(belief, Measurements):
         trend = ", with noise that follows the mean" if belief.noise.has_trend else ""
         return f"The output is a noisy number, so each candidate has a normal posterior{trend}."
-    if is_noise_free(method):
+    if method.is_noise_free:
         return "The runs show no noise, so candidates are compared by their values."
     return "The first runs are measuring the noise."

@@ -8,13 +8,14 @@ from simseek_core.budget import Budget
 from simseek_core.errors import StudyError
 from simseek_core.methods import chosen_method
 from simseek_core.methods.selection.base import Selector
-from simseek_core.methods.selection.standings import Judge, reaches
+from simseek_core.methods.selection.verdict import Judge, reaches
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.base import Finding, Question, Request
-from simseek_core.questions.selection.answer import OutputAverages, write_answer
+from simseek_core.questions.selection.answer import OutputAverages, list_candidates, write_answer
 from simseek_core.questions.selection.catalogue import spelling
 from simseek_core.questions.selection.pools import Pool, pool_for
 from simseek_core.result import Answer
+from simseek_core.result.selection import Candidate
 from simseek_core.seeds import run_seed
 from simseek_core.series import last_value
 from simseek_core.study import Stop, Study
@@ -187,3 +188,6 @@ class SelectionQuestion(Question):
 
     def answer(self, budget: Budget) -> Answer:
         return write_answer(self.method, self.pool, self.outputs, budget.stop, self.foreign)
+
+    def candidates(self, budget: Budget) -> list[Candidate]:
+        return list_candidates(self.method, self.pool, self.outputs, budget.stop)
