@@ -1,7 +1,6 @@
 """`simseek check`: what was read, what one run gives, how the two match, and how long it takes."""
 
 import math
-import shlex
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
@@ -17,7 +16,6 @@ from simseek_core.series import last_value, output_name
 from simseek_core.study import EarlierStudy, Parameter, Study
 from simseek_worker.offered import Offered
 from simseek_worker.process import Outcome, SimulatorProcess, usable_cores
-from simseek_worker.simulators.command import CommandSimulator
 
 _MOST_LINES = 30
 _CELLS_SHOWN = 4
@@ -40,8 +38,8 @@ def check_study(loaded: LoadedStudy, workers: int | None, echo: bool = False) ->
     offered = Offered.from_spec(study.simulator_name or "", study.simulator, loaded.folder)
     if offered.simulator:
         offered.simulator.check(study)
-    if isinstance(offered.simulator, CommandSimulator):
-        yield from _templates(offered.simulator, study)
+        for title, lines in offered.simulator.preview(study).items():
+            yield from _section(title, lines)
     outcome = yield from _try(offered, search.ask(1)[0], study, echo)
     outputs = outcome.outputs or {}
     yield from _section("The simulator gave", (f"{k} = {_brief(v)}" for k, v in outputs.items()))
@@ -107,16 +105,6 @@ def _files(loaded: LoadedStudy) -> Iterator[str]:
         yield from _section(f"Read from {table.file} ({table.form}; {rows})", lines)
     if goal.table and "goal.data" not in loaded.tables:
         yield from _section("Data", (f"{k}: {_brief(cells)}" for k, cells in goal.table.items()))
-
-
-def _templates(simulator: CommandSimulator, study: Study) -> Iterator[str]:
-    tried = simulator.extremes(study)
-    for title, end in (("lower", 0), ("upper", -1)):
-        values = {name: each[end] for name, each in tried.items()}
-        lines = [f"$ {shlex.join(simulator.command(values))}"]
-        for place, template in simulator.templates(values).items():
-            lines += [f"{place}, line {n}: {text}" for n, text in template.filled_lines(values)]
-        yield from _section(f"Filled in at the {title} bounds", lines)
 
 
 def _try(offered: Offered, run: Run, study: Study, echo: bool) -> Generator[str, None, Outcome]:

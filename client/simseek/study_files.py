@@ -12,6 +12,7 @@ from simseek.study_tables import inline_tables
 from simseek_core import limits
 from simseek_core.errors import StudyError, suggest
 from simseek_core.study import SimulatorSpec, Study, validate
+from simseek_core.study.simulator import KINDS
 from simseek_worker.tables import Table
 from simseek_worker.tables.text import decode, read_bytes
 
@@ -61,9 +62,8 @@ def load_simulator(path: str | os.PathLike[str]) -> tuple[str, SimulatorSpec, Pa
             raise StudyError(key, f"unknown key. {suggest(key, Study.model_fields)}")
     spec = validate(SimulatorSpec, document.get("simulator", {}), "simulator")
     if spec.kind is None:
-        raise StudyError(
-            "simulator", f"{path} does not say what to run; add python, command or model"
-        )
+        keys = f"{', '.join(KINDS[:-1])} or {KINDS[-1]}"
+        raise StudyError("simulator", f"{path} does not say what to run; add {keys}")
     return spec.name or validate(SimulatorSpec, {"name": document["name"]}).name or "", spec, folder
 
 

@@ -1,5 +1,6 @@
 """The `[simulator]` table. A server accepts only its `name`."""
 
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -7,11 +8,17 @@ from pydantic import Field, model_validator
 from simseek_core.errors import StudyError
 from simseek_core.study.section import ByName, Items, Name, Positive, Section, Text
 
-_KEYS = {
-    "python": (),
-    "command": ("templates", "files", "outputs"),
-    "model": ("time_step", "time_length"),
-}
+
+@dataclass(frozen=True)
+class Kind:
+    """Marks the key of a kind of simulator. A worker has a module of that name."""
+
+
+@dataclass(frozen=True)
+class GoesWith:
+    """Marks a setting of one kind of simulator."""
+
+    kind: str
 
 
 class OutputSource(Section):
@@ -28,35 +35,41 @@ class SimulatorSpec(Section):
 
     name: Name | None = None
     """The name under which workers offer it. Default: the study's name."""
-    python: Text | None = None
+    python: Annotated[Text | None, Kind()] = None
     """`file.py:function` or `package.module:function`."""
-    command: Annotated[Items[Text], Field(min_length=1)] | None = None
+    command: Annotated[Annotated[Items[Text], Field(min_length=1)] | None, Kind()] = None
     """A program and its arguments, started with no shell."""
-    templates: Items[Text] | None = None
+    templates: Annotated[Items[Text] | None, GoesWith("command")] = None
     """Files that are filled in for each run."""
-    files: Items[Text] | None = None
+    files: Annotated[Items[Text] | None, GoesWith("command")] = None
     """Files and folders that are copied for each run."""
-    outputs: ByName[OutputSource] | None = None
+    outputs: Annotated[ByName[OutputSource] | None, GoesWith("command")] = None
     """Where the program leaves each output. Default: the last line of standard output."""
-    model: Text | None = None
+    model: Annotated[Text | None, Kind()] = None
     """A system dynamics model file."""
-    time_step: Positive | None = None
+    time_step: Annotated[Positive | None, GoesWith("model")] = None
     """Replaces the model's time step."""
-    time_length: Positive | None = None
+    time_length: Annotated[Positive | None, GoesWith("model")] = None
     """Replaces the length of the model's simulation."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        kinds = [kind for kind in _KEYS if getattr(self, kind) is not None]
+        kinds = [kind for kind in KINDS if getattr(self, kind) is not None]
         if len(kinds) > 1:
             raise ValueError(f"give only one of {' and '.join(kinds)}")
-        for kind, keys in _KEYS.items():
-            for key in keys:
-                if kind not in kinds and getattr(self, key) is not None:
-                    raise StudyError(key, f"goes with simulator.{kind}; add that or remove this")
+        for key, kind in _SETTINGS.items():
+            if kind not in kinds and getattr(self, key) is not None:
+                raise StudyError(key, f"goes with simulator.{kind}; add that or remove this")
         return self
 
     @property
     def kind(self) -> str | None:
         """The key that says what to run, if there is one."""
-        return next((kind for kind in _KEYS if getattr(self, kind) is not None), None)
+        return next((kind for kind in KINDS if getattr(self, kind) is not None), None)
+
+
+_MARKS = [
+    (key, mark) for key, field in SimulatorSpec.model_fields.items() for mark in field.metadata
+]
+KINDS = [key for key, mark in _MARKS if isinstance(mark, Kind)]
+_SETTINGS = {key: mark.kind for key, mark in _MARKS if isinstance(mark, GoesWith)}

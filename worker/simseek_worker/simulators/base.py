@@ -35,6 +35,10 @@ class Simulator(ABC):
         """Settings that a result should record, such as a model's time step."""
         return {}
 
+    def preview(self, study: Study) -> dict[str, list[str]]:
+        """Lines for `simseek check` to show before its trial run, by their heading."""
+        return {}
+
     def prepare(self) -> None:  # noqa: B027
         """Slow loading, done once in the guarded process and not charged to a run's timeout."""
 

@@ -56,6 +56,16 @@ class CommandSimulator(Simulator):
         self._output_files(lowest)
         self.command(lowest)
 
+    def preview(self, study: Study) -> dict[str, list[str]]:
+        tried, shown = self.extremes(study), {}
+        for side, end in (("lower", 0), ("upper", -1)):
+            values = {name: each[end] for name, each in tried.items()}
+            lines = [f"$ {shlex.join(self.command(values))}"]
+            for place, template in self.templates(values).items():
+                lines += [f"{place}, line {n}: {text}" for n, text in template.filled_lines(values)]
+            shown[f"Filled in at the {side} bounds"] = lines
+        return shown
+
     def run(self, params: Params, seed: int) -> Outputs:
         try:
             values = {"seed": seed, "here": str(self.folder), **params}
