@@ -60,3 +60,19 @@ def test_the_time_left_follows_the_nearest_limit():
     assert sentences.seconds_left(result(**running, stop={"runs": 100, "seconds": 20})) == 10
     assert sentences.seconds_left(result(**running, stop={"tolerance": 0.1})) is None
     assert sentences.seconds_left(result(**running, stop={"runs": 100}, waiting="None")) is None
+
+
+@pytest.mark.parametrize(
+    ("output", "outputs", "name"),
+    [
+        ("Profit", {"Profit": 3, "pests": 1}, "Profit"),
+        (None, {"crop": 3}, "crop"),
+        (None, {}, "value"),
+    ],
+)
+def test_the_headline_names_the_output_and_the_direction(output, outputs, name):
+    best, asked = {"params": {"x": 1}, "value": 3.0, "outputs": outputs}, {"output": output}
+    said = sentences.headline(result(goal="maximize", best=best, **asked))
+    assert said == f"The highest {name} is 3, at x = 1."
+    said = sentences.headline(result(best=best | {"candidate": 4}, **asked))
+    assert said == f"Candidate 4 (x = 1) leads, with the lowest {name}: 3."

@@ -34,8 +34,11 @@ def plots(evidence: Evidence) -> list[Plot | None]:
     if goal.kind != "fit" or not best or not best.outputs:
         return []
     fit = Fit(goal)
-    columns = [column for column in fit.columns(best.outputs) if column.data.size]
-    compared = [_compare(fit, column, best.outputs) for column in columns[:_MOST_COLUMNS]]
+    try:
+        columns = [column for column in fit.columns(best.outputs) if column.data.size]
+        compared = [_compare(fit, column, best.outputs) for column in columns[:_MOST_COLUMNS]]
+    except RunError:  # the mean of runs whose times differ need not cover the data
+        return [_estimates(evidence)]
     note = f" These are the first {len(compared)} of {len(columns)} columns."
     note = note if len(columns) > len(compared) else ""
     return [_curves(evidence, compared, note), _residuals(goal, compared), _estimates(evidence)]
@@ -85,7 +88,9 @@ def _curves(evidence: Evidence, compared: list[_Compared], note: str) -> Plot:
         values = look.axis(column.name, log=goal.loss == "log-squares")
         parts.append(([curve, measured], _along(goal), values))
     caption = "The simulator's output at the best point, over the data."
-    caption += " It is noisy, and this is a single run." if evidence.result.noisy else ""
+    if evidence.result.noisy and (best := evidence.result.best):
+        which = "the mean of its fresh runs" if best.interval else "provisional"
+        caption += f" It is noisy, and this is {which}."
     return Plot(
         key="fit", title="Data and best fit", caption=caption + note, figure=_stacked(parts)
     )

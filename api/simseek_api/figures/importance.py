@@ -41,7 +41,8 @@ def effects(evidence: Evidence) -> dict[str, float]:
 
 def _changes(points: Vector, losses: Vector) -> Vector | None:
     """The mean size of the fit's change, for a move of 1 either way from the best point."""
-    kept = losses <= np.quantile(losses, 1 - _WORST_SHARE)
+    # Not interpolated: between huge values of opposite signs that overflows, and keeps no run.
+    kept = losses <= np.quantile(losses, 1 - _WORST_SHARE, method="lower")
     x, y = points[kept] - points[np.argmin(losses)], losses[kept] / np.abs(losses[kept]).max()
     size, spread = x.shape[1], np.sqrt(np.mean(x**2, axis=0))
     pairs = _products(size, min(len(y) // _RUNS_A_TERM, _MOST_TERMS))
