@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from fastapi import Body, Header, Response
+from fastapi import Body, Header, Request, Response
 from pydantic import Field, SkipValidation
 
 from simseek_api.ask_tell import Told
@@ -35,21 +35,22 @@ def _result(service: Service, entry: Entry) -> Response:
     return as_json(service.reader.result(entry.team, entry.id))
 
 
-def _created(service: Service, entry: Entry) -> Response:
-    result = service.reader.result(entry.team, entry.id)
-    return as_json(result, 201, {"Location": f"/v1/studies/{entry.id}"})
+def _created(request: Request, service: Service, entry: Entry) -> Response:
+    result, prefix = service.reader.result(entry.team, entry.id), request.scope.get("root_path", "")
+    return as_json(result, 201, {"Location": f"{prefix}/v1/studies/{entry.id}"})
 
 
 @router.post("/studies", status_code=201, response_model=Result)
 def create_study(
     study: Annotated[SkipValidation[Study], Body()],  # validated below, off the event loop
+    request: Request,
     caller: TheCaller,
     service: TheService,
     idempotency_key: Annotated[str | None, Header(max_length=limits.NAME_CHARACTERS)] = None,
 ) -> Response:
     """Start a study. A repeat with the same `Idempotency-Key` gives the same one."""
     entry = service.lifecycle.create(caller.team, Study.parse(study), idempotency_key)
-    return _created(service, entry)
+    return _created(request, service, entry)
 
 
 @router.patch("/studies/{id}", response_model=Result)
@@ -87,9 +88,10 @@ for _action, _description in _ACTIONS.items():
 
 
 @router.post("/studies/{id}/reset", status_code=201, response_model=Result)
-def reset(id: str, caller: TheCaller, service: TheService) -> Response:
+def reset(id: str, request: Request, caller: TheCaller, service: TheService) -> Response:
     """Start a copy from the beginning. The original is kept."""
-    return _created(service, service.lifecycle.reset(service.reader.find(caller.team, id)))
+    entry = service.reader.find(caller.team, id)
+    return _created(request, service, service.lifecycle.reset(entry))
 
 
 @router.post("/studies/{id}/ask", response_model=Page[RunRecord])

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from simseek_core.errors import (
     AccessError,
@@ -63,6 +64,16 @@ def problem(
     return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
 
 
+def _allowed_methods(request: Request) -> list[str]:
+    """Of all the routes at this path. Starlette names only those of the first."""
+
+    def is_routed(method: str) -> bool:
+        scope = {**request.scope, "method": "GET" if method == "HEAD" else method}
+        return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
+
+    return list(filter(is_routed, ("GET", "HEAD", "POST", "PATCH", "DELETE")))
+
+
 async def _respond(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         details: list[Any] = [d | {"loc": d["loc"][1:] or d["loc"]} for d in error.errors()[:20]]
@@ -74,6 +85,10 @@ async def _respond(request: Request, error: Exception) -> JSONResponse:
         case HTTPException(status_code=404):
             hint = "/docs lists the routes. A client's server URL ends before /v1."
             return problem(404, f"There is nothing at {request.url.path[:200]}. {hint}")
+        case HTTPException(status_code=405):
+            allowed = ", ".join(_allowed_methods(request))
+            detail = f"{request.url.path[:200]} takes {allowed}. With curl, choose one with -X."
+            return problem(405, detail, headers={"Allow": allowed})
         case HTTPException():
             return problem(error.status_code, str(error.detail), headers=error.headers)
         case UnavailableError():
