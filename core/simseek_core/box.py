@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
-from simseek_core.sums import Mask, Sums
-
-__all__ = ["Box", "Mask"]
+from simseek_core.series import Mask, Vector
+from simseek_core.sums import Sums
 
 # Unbounded parameters stop here, so that a runaway search cannot overflow.
 _FARTHEST = 1e100
@@ -79,9 +77,6 @@ class Box(Saved):
         if not self.integer.all():
             return math.inf
         return math.prod((self.highest - self.lowest + 1).tolist())
-
-    def starting_at(self, x: Vector) -> "Box":
-        return replace(self, start=x)
 
     def scaled(self, values: Vector) -> Vector:
         with np.errstate(all="ignore"):
@@ -156,10 +151,3 @@ class Box(Saved):
             return np.zeros(self.size)
         values = self.values(x)
         return np.where(self.integer, self.scaled(values + 1) - self.scaled(values), 0.0)
-
-    def from_unit(self, shares: Vector) -> Vector:
-        """The point at these shares of each range. Needs every bound."""
-        return self.lower + shares * (self.upper - self.lower)
-
-    def to_unit(self, x: Vector) -> Vector:
-        return (x - self.lower) / (self.upper - self.lower)

@@ -11,7 +11,7 @@ from typing import Literal
 
 Order = Literal["day-first", "month-first"]
 
-_ORDERS: tuple[Order, Order] = ("day-first", "month-first")
+ORDERS: tuple[Order, Order] = ("day-first", "month-first")
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -48,7 +48,7 @@ class DateError(ValueError):
 
 
 def is_date(text: str) -> bool:
-    return any(read_date(text, order) for order in _ORDERS)
+    return any(read_date(text, order) for order in ORDERS)
 
 
 def read_date(text: str, order: Order, near_year: int = 2000) -> datetime | None:
@@ -68,7 +68,7 @@ def days_since(
     """Each date in days, all read in one order. Raises `DateError`."""
     readings = [
         [read_date(cell, each, origin.year) if cell else None for cell in cells]
-        for each in ([order] if order else _ORDERS)
+        for each in ([order] if order else ORDERS)
     ]
     best = min(readings, key=lambda dates: dates.count(None))
     for row, cell in enumerate(cells):

@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from simseek_core.errors import RunError
 from simseek_core.outputs import Outputs, match_name
-from simseek_core.series import Vector, output_name, series
+from simseek_core.series import Mask, Vector, output_name, series
 from simseek_core.study import Goal
 
 # A simulator's clock gathers rounding errors, so it may end this share of its range short.
@@ -47,7 +46,7 @@ class Fit:
         used = {column.name for column in self.columns(outputs)}
         return [name for name in self._goal.measured_columns() if name not in used]
 
-    def has_sigma(self, columns: list[Column]) -> NDArray[np.bool_]:
+    def has_sigma(self, columns: list[Column]) -> Mask:
         """For each residual, whether the study gives its standard deviation."""
         given = {self._goal.column(name) for name in self._goal.sigma or {}}
         return np.concatenate([np.full(len(each.data), each.name in given) for each in columns])

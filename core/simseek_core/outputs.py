@@ -27,6 +27,11 @@ def spell(number: float) -> float | str:
     return number if math.isfinite(number) else str(number)
 
 
+def is_missing(value: object) -> bool:
+    """None, or one of pandas' stand-ins for it."""
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
 def clean_text(text: str, most: int = limits.ERROR_CHARACTERS) -> str:
     """Text that every database takes, with its middle cut out if it is long."""
     if len(text) > most:
@@ -61,7 +66,7 @@ def _clean(name: str, value: Any, depth: int) -> Any:
         value = value.tolist()
     if type(value) is list and set(map(type, value)) == {float} and math.isfinite(sum(value)):
         return list(value)  # the usual long series, without a call for each number
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if is_missing(value):
         return "nan"
     if isinstance(value, bool) or (isinstance(value, int) and abs(value) < 2**63):
         return value

@@ -1,4 +1,4 @@
-"""Reading numbers out of a run's outputs."""
+"""Series of numbers, and reading them out of a run's outputs."""
 
 import math
 
@@ -9,6 +9,11 @@ from simseek_core.errors import RunError, suggest
 from simseek_core.outputs import Outputs, match_name
 
 Vector = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def empty() -> Vector:
+    return np.zeros(0)
 
 
 def output_name(outputs: Outputs, wanted: str | None) -> str:

@@ -67,7 +67,7 @@ class Space:
 
 def require_bounds(study: Study, why: str) -> None:
     for name, parameter in study.free.items():
-        if parameter.min is None or parameter.max is None:
+        if not parameter.choices and (parameter.min is None or parameter.max is None):
             raise StudyError(f"parameters.{name}", f"needs both min and max, {why}")
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from simseek_core.box import Box
 from simseek_core.errors import StudyError
-from simseek_core.series import Vector
+from simseek_core.series import Mask, Vector
 from simseek_core.study import Constraint, Study
-from simseek_core.sums import Mask, Sums
+from simseek_core.sums import Sums
 
 _SHARE_OF_TOTAL = 0.2  # the first step of an item that starts at zero, as for a range
 _SLACK = 1e-12  # decimal totals such as 0.1 + 0.2 are met only to rounding
@@ -47,8 +47,7 @@ def _row(box: Box, study: Study, field: str, rule: Constraint) -> tuple[Mask, fl
     names = set(rule.sum or [])
     members = np.array([name in names for name in study.free], dtype=bool)
     fixed = math.fsum(_number(study, field, name) for name in names if name in study.fixed)
-    least = next((b for b in (rule.equals, rule.at_least) if b is not None), -math.inf)
-    most = next((b for b in (rule.equals, rule.at_most) if b is not None), math.inf)
+    least, most = rule.least, rule.most
     lowest = np.where(box.log, box.extremes[0], box.lowest)
     low, high = fixed + lowest[members].sum(), fixed + box.highest[members].sum()
     open_below = (box.log & np.isinf(box.lowest))[members].any()

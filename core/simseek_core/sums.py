@@ -4,12 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
-
-Mask = NDArray[np.bool_]
+from simseek_core.series import Mask, Vector
 
 # A total is met when it is this close, as a share of the sizes that were added up.
 _ROUNDING = 4 * float(np.finfo(float).eps)

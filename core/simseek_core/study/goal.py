@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
 from simseek_core import limits
-from simseek_core.dates import DateError, Order, days_since, is_date, read_date
+from simseek_core.dates import ORDERS, DateError, Order, days_since, is_date, read_date
 from simseek_core.errors import StudyError, suggest
-from simseek_core.outputs import match_name
+from simseek_core.outputs import is_missing, match_name
 from simseek_core.study.section import (
     ByName,
     Items,
@@ -33,7 +33,7 @@ _KEYS = {
 
 def _cell(given: Any) -> Any:
     given = as_python(given)
-    if given is None or type(given).__name__ in ("NAType", "NaTType"):
+    if is_missing(given):
         return None
     if given in ("", "nan", "NaT") or (isinstance(given, float) and math.isnan(given)):
         return None
@@ -222,7 +222,7 @@ class Goal(Section):
             self._refuse(error.row, name, str(error))
 
     def _origin(self, order: Order | None) -> datetime:
-        orders: list[Order] = [order] if order else ["day-first", "month-first"]
+        orders = (order,) if order else ORDERS
         dates = {date for each in orders if (date := read_date(self.origin or "", each))}
         if len(dates) != 1:
             raise StudyError("origin", f"write it like 2020-04-23, not {self.origin!r}")

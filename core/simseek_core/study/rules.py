@@ -1,5 +1,6 @@
 """The `[method]`, `[runs]`, `[stop]` and `[[constraints]]` tables."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -110,3 +111,11 @@ class Constraint(Section):
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise ValueError("at_least is above at_most; swap them")
         return self
+
+    @property
+    def least(self) -> float:
+        return next((end for end in (self.equals, self.at_least) if end is not None), -math.inf)
+
+    @property
+    def most(self) -> float:
+        return next((end for end in (self.equals, self.at_most) if end is not None), math.inf)

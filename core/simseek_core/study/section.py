@@ -17,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from simseek_core import limits
 from simseek_core.errors import Mistake, StudyError, suggest
-from simseek_core.outputs import Value
+from simseek_core.outputs import Value, is_missing
 
 _MOST_MISTAKES = 20
 _OTHER_NAMES = {
@@ -54,7 +54,7 @@ def _plain(value: Any) -> Value:
     value = as_python(value)
     if isinstance(value, str):
         return _storable(value)
-    if value is None or type(value).__name__ in ("NaTType", "NAType") or value != value:
+    if is_missing(value) or value != value:
         raise ValueError("is empty; fill it in, or leave it out")
     if hasattr(value, "isoformat"):
         return str(value.isoformat())

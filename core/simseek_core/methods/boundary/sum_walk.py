@@ -5,8 +5,8 @@ Mending random points instead would heap them on the limits, and leave the insid
 
 import numpy as np
 
-from simseek_core.series import Vector
-from simseek_core.sums import Mask, Sums
+from simseek_core.series import Mask, Vector
+from simseek_core.sums import Sums
 
 
 class SumWalk:

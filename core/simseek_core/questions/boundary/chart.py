@@ -7,12 +7,11 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from simseek_core.box import Mask
 from simseek_core.methods.boundary.base import SURE, Explorer
 from simseek_core.methods.boundary.basis import row_squares
 from simseek_core.methods.boundary.distances import evenly, squared_distances
 from simseek_core.methods.boundary.run_table import FailureMap
-from simseek_core.series import Vector
+from simseek_core.series import Mask, Vector
 
 _MOST_POINTS = 100
 _CLOSEST_POINTS = 0.002  # in the unit cube; closer ones are the same crossing

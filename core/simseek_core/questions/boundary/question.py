@@ -23,7 +23,7 @@ from simseek_core.questions.boundary.error_watch import ErrorWatch
 from simseek_core.result import Answer
 from simseek_core.result.boundary import Boundary, Prediction
 from simseek_core.result.parts import Accuracy, Best
-from simseek_core.seeds import run_seed
+from simseek_core.seeds import fresh_seed, run_seed
 from simseek_core.series import Vector
 from simseek_core.space import Space
 from simseek_core.study import Stop, Study
@@ -146,9 +146,7 @@ class BoundaryQuestion(Question):
         own = self.study.seed or 0
         if self.study.runs.seeds == "locked":
             return run_seed(own, replication)
-        while (seed := run_seed(own, self.seeds_drawn)) in self.foreign_seeds:
-            self.seeds_drawn += 1
-        self.seeds_drawn += 1
+        seed, self.seeds_drawn = fresh_seed(own, self.seeds_drawn, self.foreign_seeds)
         return seed
 
     def observe(self, key: int, finding: Finding | None) -> None:

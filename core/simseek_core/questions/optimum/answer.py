@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simseek_core.box import Mask
 from simseek_core.budget import Budget
 from simseek_core.fit import Fit
 from simseek_core.questions.optimum.leaders import Leader
@@ -21,6 +20,7 @@ from simseek_core.questions.optimum.standard_errors import (
 from simseek_core.result import Answer
 from simseek_core.result.optimum import FitSummary, Optimum
 from simseek_core.result.parts import Accuracy, Best
+from simseek_core.series import Mask
 from simseek_core.study import Stop
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.base import Finding, Request
 from simseek_core.saved import Saved
-from simseek_core.seeds import run_seed
+from simseek_core.seeds import fresh_seed, run_seed
 from simseek_core.series import Vector
 
 _PAIRINGS_KEPT = 1000  # the trials of one pairing are proposed close together
@@ -45,11 +45,9 @@ class Seeds(Saved):
 
     def fresh(self, count: int) -> list[int]:
         seeds: list[int] = []
-        while len(seeds) < count:
-            seed = run_seed(self.study_seed, self.index)
-            self.index += 1
-            if seed not in self.taken:
-                seeds.append(seed)
+        for _ in range(count):
+            seed, self.index = fresh_seed(self.study_seed, self.index, self.taken)
+            seeds.append(seed)
         return seeds
 
     def paired(self, pairing: int | None, count: int) -> list[int]:

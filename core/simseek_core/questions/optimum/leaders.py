@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from simseek_core.methods.optimum.precision import tie_margin
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.optimum.score import Score
 from simseek_core.saved import Saved
@@ -16,7 +17,6 @@ _ELSEWHERE = 0.05
 # Two descents to equal optima end this far apart, as a share of the value. A fit's loss is a
 # difference of larger numbers, so it keeps fewer digits.
 _ROUNDING, _FIT_ROUNDING = 1e-12, 1e-9
-_ROUNDING_NEAR_ZERO = 1e-13  # of the progress made, counted as at most 1
 
 
 @dataclass(eq=False)
@@ -65,8 +65,7 @@ class Leaders(Saved):
         if not old.score.feasible or np.abs(new.x - old.x).max() < _ELSEWHERE:
             return True
         share = _ROUNDING if old.score.residuals is None else _FIT_ROUNDING
-        progress = min(abs((self.first_value or 0) - old.score.value), 1)
-        rounding = share * abs(old.score.value) + _ROUNDING_NEAR_ZERO * progress
+        rounding = tie_margin(old.score.value, self.first_value, share)
         return new.score.value < old.score.value - rounding
 
     @property

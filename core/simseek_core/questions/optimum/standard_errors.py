@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simseek_core.box import Box, Mask
+from simseek_core.box import Box
 from simseek_core.fit import Column
-from simseek_core.series import Vector
+from simseek_core.series import Mask, Vector
 
 # A direction whose effect is below this share of the strongest is lost in the differences' error.
 _NO_EFFECT = 1e-6

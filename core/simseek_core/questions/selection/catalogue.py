@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from simseek_core import limits
-from simseek_core.box import Mask
 from simseek_core.errors import StudyError, suggest
 from simseek_core.methods.selection.posterior import Rows
 from simseek_core.outputs import Params, Value
-from simseek_core.series import Vector
-from simseek_core.study import Constraint, Parameter, Study
+from simseek_core.series import Mask, Vector
+from simseek_core.study import Parameter, Study
 
 _SUM_ROUNDING = 1e-9
 
@@ -36,20 +35,13 @@ def keeps_sums(study: Study, values: Mapping[str, Value | Vector]) -> Mask:
     for rule in study.constraints:
         if rule.sum:
             terms = [np.asarray(values[name], dtype=float) for name in rule.sum]
-            kept = kept & _within(
-                rule, sum(terms, np.zeros(())), sum((np.abs(term) for term in terms), np.zeros(()))
-            )
+            total = sum(terms, np.zeros(()))
+            slack = _SUM_ROUNDING * sum((np.abs(term) for term in terms), np.zeros(()))
+            kept = kept & (total >= rule.least - slack) & (total <= rule.most + slack)
     return kept
 
 
-def _within(rule: Constraint, total: Vector, size: Vector) -> Mask:
-    low = next((x for x in (rule.equals, rule.at_least) if x is not None), -math.inf)
-    high = next((x for x in (rule.equals, rule.at_most) if x is not None), math.inf)
-    slack = _SUM_ROUNDING * size
-    return np.asarray((total >= low - slack) & (total <= high + slack))
-
-
-def _summed(study: Study) -> list[str]:
+def summed_names(study: Study) -> list[str]:
     return list(dict.fromkeys(name for rule in study.constraints for name in rule.sum or []))
 
 
@@ -95,7 +87,7 @@ class Listed(Catalogue):
         repeated = len(rows) - len(first)
         self.warnings = [f"Candidates left out for repeating an earlier one: {repeated:,}."]
         self.warnings *= repeated > 0
-        if summed := _summed(study):
+        if summed := summed_names(study):
             merged = [self.params(place) for place in range(len(first))]
             columns = {name: _numbers(name, [row[name] for row in merged]) for name in summed}
             self._numbers = np.array(self._numbers)[keeps_sums(study, columns)].tolist()
@@ -172,26 +164,26 @@ class Combinations(Catalogue):
         self._sorted = {name: _distinct(self._given[name]) for name in sorted(self._given)}
         self._options = {name: list(found.values()) for name, found in self._sorted.items()}
         self.size = total = math.prod(map(len, self._options.values()))
-        limit = limits.CANDIDATES if _summed(study) else limits.COMBINATIONS
+        limit = limits.CANDIDATES if summed_names(study) else limits.COMBINATIONS
         if total > limit:
             raise StudyError(
                 "parameters",
                 f"the choices make more than {limit:,} combinations, the limit"
-                f"{' with a sum constraint' * bool(_summed(study))}; give fewer",
+                f"{' with a sum constraint' * bool(summed_names(study))}; give fewer",
             )
-        self._kept = self._meeting_sums() if _summed(study) else None
+        self._kept = self._meeting_sums() if summed_names(study) else None
         self.size = total if self._kept is None else len(self._kept)
         self._note_broken_sums(total)
 
     def _meeting_sums(self) -> Rows:
         columns: dict[str, Value | Vector] = {}
-        for name in _summed(self._study):
+        for name in summed_names(self._study):
             if name in self._study.fixed:
                 columns[name] = _numbers(name, [self._study.fixed[name]])
         codes = np.arange(self.size)
         for name, options in self._options.items():
             codes, digits = np.divmod(codes, len(options))
-            if name in _summed(self._study):
+            if name in summed_names(self._study):
                 columns[name] = _numbers(name, [self._given[name][at] for at in options])[digits]
         return np.flatnonzero(np.broadcast_to(keeps_sums(self._study, columns), self.size))
 

@@ -17,9 +17,10 @@ from simseek_core.questions.selection.catalogue import (
     keeps_sums,
     key_of,
     spelling,
+    summed_names,
 )
 from simseek_core.saved import Saved
-from simseek_core.space import Space
+from simseek_core.space import Space, require_bounds
 from simseek_core.study import Study
 
 # So many repeats in a row, or ten for each candidate drawn, show that none is left to draw.
@@ -129,7 +130,7 @@ class Drawn(Pool):
     points: list[list[Value]] = field(default_factory=list)
 
     def checked(self) -> "Drawn":
-        summed = {name for rule in self.study.constraints for name in rule.sum or []}
+        summed = summed_names(self.study)
         for name, parameter in self.study.free.items():
             if parameter.choices and name in summed:
                 raise StudyError(
@@ -137,10 +138,7 @@ class Drawn(Pool):
                     "has choices, which cannot be drawn under a sum constraint; give it min and "
                     "max, or remove candidates to try the combinations",
                 )
-            if not parameter.choices and (parameter.min is None or parameter.max is None):
-                raise StudyError(
-                    f"parameters.{name}", "needs both min and max, for candidates to be drawn"
-                )
+        require_bounds(self.study, "for candidates to be drawn")
         _ = self._space  # refuses sums that cannot be met
         return self
 

@@ -16,7 +16,7 @@ from simseek_core.questions.selection.catalogue import spelling
 from simseek_core.questions.selection.pools import Pool, pool_for
 from simseek_core.result import Answer
 from simseek_core.result.selection import Candidate
-from simseek_core.seeds import run_seed
+from simseek_core.seeds import fresh_seed, run_seed
 from simseek_core.series import last_value
 from simseek_core.study import Stop, Study
 
@@ -133,11 +133,8 @@ class SelectionQuestion(Question):
             while turn in self.absorbed_seeds.get(run_seed(study_seed, self.issued[turn]), ()):
                 self.issued[turn] += 1
             return run_seed(study_seed, self.issued[turn])
-        while True:
-            seed = run_seed(study_seed, self.fresh_seeds)
-            self.fresh_seeds += 1
-            if seed not in self.absorbed_seeds:
-                return seed
+        seed, self.fresh_seeds = fresh_seed(study_seed, self.fresh_seeds, self.absorbed_seeds)
+        return seed
 
     def observe(self, key: int, finding: Finding | None) -> None:
         if finding is None:
@@ -155,8 +152,7 @@ class SelectionQuestion(Question):
 
     def _breaks_a_limit(self, outputs: Outputs) -> bool:
         return any(
-            (rule.at_most is not None and last_value(outputs, rule.output) > rule.at_most)
-            or (rule.at_least is not None and last_value(outputs, rule.output) < rule.at_least)
+            not rule.least <= last_value(outputs, rule.output) <= rule.most
             for rule in self.study.constraints
             if rule.output
         )

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from simseek_core.box import Box, Mask
+from simseek_core.box import Box
 from simseek_core.methods.optimum.asd.options import AsdOptions
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Mask, Vector
 from simseek_core.sums import Sums
 
 # In first steps. A smooth minimum's value no longer changes, in double precision, below this.

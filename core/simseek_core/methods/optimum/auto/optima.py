@@ -8,13 +8,13 @@ import numpy as np
 
 from simseek_core.box import Box
 from simseek_core.methods.optimum.least_squares.residual_model import Measurement
+from simseek_core.methods.optimum.precision import tie_margin
 from simseek_core.methods.optimum.steps.differences import is_nearby, reach
 from simseek_core.saved import Saved
 from simseek_core.series import Vector
 
 _MOST_KEPT = 20
 _ROUNDING = 1e-9  # of the value: a later optimum must be better by more to come first
-_ROUNDING_NEAR_ZERO = 1e-13  # of the progress made, counted as at most 1
 _TIE = 1e3  # times the rounding: two descents to one floor end this close
 _BETWEEN = 0.382  # not halfway, where a third optimum of a regular pattern would lie
 
@@ -48,8 +48,7 @@ class Optima(Saved):
         return value + self._rounding(value) < other
 
     def _rounding(self, value: float) -> float:
-        progress = min(abs((self.first_value or 0) - value), 1)
-        return _ROUNDING * abs(value) + _ROUNDING_NEAR_ZERO * progress
+        return tie_margin(value, self.first_value, _ROUNDING)
 
     def covers(self, x: Vector, value: float) -> bool:
         """Whether a descent that is here would only find a known optimum again."""

@@ -11,10 +11,11 @@ from simseek_core.methods.optimum.auto import tacks
 from simseek_core.methods.optimum.auto.axis_scan import AxisScan
 from simseek_core.methods.optimum.base import Minimizer, Outcome, Setting, Trial
 from simseek_core.methods.optimum.least_squares.residual_model import Measurement
-from simseek_core.methods.optimum.local.base import LocalSearch, empty, negligible, sound_trials
+from simseek_core.methods.optimum.local.base import LocalSearch, sound_trials
+from simseek_core.methods.optimum.precision import negligible
 from simseek_core.methods.optimum.steps.differences import reach
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 from simseek_core.study import Stop
 
 _REVIEW = 10  # results for each parameter, plus two, between looks at a later tack's progress

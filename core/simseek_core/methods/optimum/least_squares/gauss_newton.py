@@ -9,12 +9,12 @@ from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Outcome
 from simseek_core.methods.optimum.least_squares.residual_model import ResidualModel
 from simseek_core.methods.optimum.least_squares.surveyor import SMALLEST_REACH, Surveyor
-from simseek_core.methods.optimum.local.base import ROUNDING, empty, negligible
 from simseek_core.methods.optimum.local.rounds import Results, Rounds
+from simseek_core.methods.optimum.precision import ROUNDING, negligible
 from simseek_core.methods.optimum.steps.differences import is_nearby, reach
 from simseek_core.methods.optimum.steps.whole_moves import whole_moves
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 RADII = (1.0, 0.4, 2.5, 0.15)
 """Shares of the radius that are tried at once, as far as slots allow."""

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simseek_core.box import Box
-from simseek_core.methods.optimum.local.base import empty
 from simseek_core.methods.optimum.steps.differences import reach
 from simseek_core.methods.optimum.steps.trust_step import Quadratic, trust_point
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 _REWEIGHTINGS = 20  # of the absolute loss; each smooths its kinks less
 _LEAST_REACH = 0.1  # first steps: moves shrink with a value down to this, so zero can be crossed

@@ -7,28 +7,8 @@ import numpy as np
 
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Minimizer, Trial
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 from simseek_core.study import Stop
-
-ROUNDING = 4e-16
-"""The share of a value that is lost in computing it."""
-
-_MARGIN = 1e-3  # of the gap to a target, or of a tolerance: gains this small add up slowly
-
-
-def empty() -> Vector:
-    return np.zeros(0)
-
-
-def negligible(gain: float, value: float, stop: Stop) -> float:
-    """The gain not worth a run: `gain`, or less if the rules ask for more, down to rounding."""
-    wanted = [
-        None if stop.target is None else value - stop.target,
-        stop.tolerance,
-        None if stop.relative_tolerance is None else stop.relative_tolerance * abs(value),
-    ]
-    gain = min([gain, *(_MARGIN * gap for gap in wanted if gap is not None)])
-    return max(gain, ROUNDING * abs(value))
 
 
 def sound_trials(search: Minimizer, count: int, budget: Budget) -> list[Trial] | None:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from simseek_core.methods.optimum.local.base import empty
 from simseek_core.methods.optimum.steps.metric import Metric
 from simseek_core.methods.optimum.steps.trust_step import Quadratic
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 _POINTS_EACH, _MOST_POINTS = 10, 160  # in one fit: for each parameter, and in all (cubic cost)
 _HORIZON = 6.0  # times the near points' distance: there, every order of the series is as uncertain

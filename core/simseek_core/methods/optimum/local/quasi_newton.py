@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simseek_core.budget import Budget
-from simseek_core.methods.optimum.local.base import ROUNDING, empty, negligible
 from simseek_core.methods.optimum.local.rounds import Results, Rounds
 from simseek_core.methods.optimum.local.stencil import Stencil
+from simseek_core.methods.optimum.precision import ROUNDING, negligible
 from simseek_core.methods.optimum.steps.differences import Differences, Jitter, reach
 from simseek_core.methods.optimum.steps.room import Room
 from simseek_core.methods.optimum.steps.trust_step import land
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 _MEMORY = 100  # pairs; they cost nothing beside a gradient's runs
 _LENGTHS = (1.0, 0.5, 2.0, 0.25, 4.0, 0.1, 10.0, 0.03)  # tried at once, as far as slots allow
@@ -80,7 +80,7 @@ class QuasiNewton(Rounds):
             self.plan([arm[0]])
             self.labels.append(arm[1])
         if not self.labels:
-            self.diagonal = _tamed(self.stencil.curvatures(self.box.size))
+            self.diagonal = _positive(self.stencil.curvatures(self.box.size))
             self.stencil, self.phase = Stencil(), "listen"
             self.plan(self.jitter.points(self.box, self.x, self.rng))
 
@@ -160,7 +160,7 @@ class QuasiNewton(Rounds):
         return sum(self.gains) if len(self.gains) == self.gains.maxlen else None
 
 
-def _tamed(curvatures: Vector) -> Vector:
+def _positive(curvatures: Vector) -> Vector:
     sizes = np.abs(curvatures)
     if not sizes.any():
         return np.ones(len(sizes))

@@ -8,10 +8,11 @@ import numpy as np
 
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Outcome, Trial
-from simseek_core.methods.optimum.local.base import LocalSearch, empty, negligible
+from simseek_core.methods.optimum.local.base import LocalSearch
+from simseek_core.methods.optimum.precision import negligible
 from simseek_core.methods.optimum.steps.metric import Metric
 from simseek_core.methods.optimum.steps.trust_step import Quadratic, trust_point
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 _FIRST_RADIUS, _SMALLEST_RADIUS, _LARGEST_RADIUS = 2.0, 1e-10, 1e100
 _MOST_POINTS = 160  # in one fit, whose cost grows with the cube
@@ -86,7 +87,7 @@ class Smoothing(LocalSearch):
             self.centre, self.radius = self.x, self.radius / 2
         else:
             self.spread = float(np.ptp(latest[np.isfinite(latest)]))
-            self._move(self._fit(_tamed(values)), pace)
+            self._move(self._fit(_rises(values)), pace)
             self.first_spread = self.first_spread or self.spread
         small = negligible(_SETTLED * self.first_spread, self.value, budget.stop)
         if self.radius < _SMALLEST_RADIUS or 0 < self.spread <= small:
@@ -121,7 +122,7 @@ class Smoothing(LocalSearch):
         return self.spread if 0 < self.spread < math.inf else None
 
 
-def _tamed(values: Vector) -> Vector:
+def _rises(values: Vector) -> Vector:
     """Heights above the lowest value, with failures and penalties made merely high."""
     works = np.isfinite(values)
     rises = values - values[works].min()

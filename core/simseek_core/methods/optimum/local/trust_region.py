@@ -8,9 +8,10 @@ import numpy as np
 
 from simseek_core.budget import Budget
 from simseek_core.methods.optimum.base import Outcome, Trial
-from simseek_core.methods.optimum.local.base import LocalSearch, negligible
+from simseek_core.methods.optimum.local.base import LocalSearch
 from simseek_core.methods.optimum.local.interpolation import Interpolation
 from simseek_core.methods.optimum.local.stencil import Stencil
+from simseek_core.methods.optimum.precision import negligible
 from simseek_core.methods.optimum.steps.differences import reach
 from simseek_core.methods.optimum.steps.metric import Metric
 from simseek_core.methods.optimum.steps.trust_step import land, trust_point

@@ -7,7 +7,7 @@ import numpy as np
 from simseek_core.methods.optimum.noisy.frame import Frame
 from simseek_core.methods.optimum.noisy.surface import Sample
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 # A fit's cost grows with the cube of the rows.
 _FEWEST_ROWS, _ROWS_PER_PARAMETER, _MOST_ROWS = 50, 10, 400
@@ -26,7 +26,7 @@ class Row(Saved):
     tries: int = 0
     count: int = 0
     """The tries that worked."""
-    mean: Vector = field(default_factory=lambda: np.empty(0))
+    mean: Vector = field(default_factory=empty)
     excess: Vector | None = None
     is_centre: bool = False
     scatter: float | None = None

@@ -15,7 +15,7 @@ from simseek_core.methods.optimum.base import Minimizer, Outcome, Trial
 from simseek_core.methods.optimum.patience import Patience
 from simseek_core.methods.optimum.simplex.fold import Fold
 from simseek_core.methods.optimum.simplex.moves import GUESSES, REFLECT, Coefficients, Move
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 from simseek_core.study import Section, Stop
 
 _DEFAULT_ITERATIONS = 200  # as in Optim
@@ -53,7 +53,7 @@ class Simplex(Minimizer):
     )
 
     vertices: Vector = field(default_factory=lambda: np.empty((0, 0)))
-    values: Vector = field(default_factory=lambda: np.empty(0))
+    values: Vector = field(default_factory=empty)
     moves: list[Move] = field(default_factory=list)
     round: int = 0
     """Results from an earlier round are guesses that were not needed."""
@@ -150,10 +150,10 @@ class Simplex(Minimizer):
             for row in range(len(order) - 1, staying - 1, -1)
         ]
 
-    def _try(self, move: Move, candidate: str) -> Trial:
-        move.values[candidate] = None
-        x = self._point(move.point(candidate, self._coefficients))
-        return Trial(x, (self.round, (move.vertex, candidate)), self.pairing)
+    def _try(self, move: Move, kind: str) -> Trial:
+        move.values[kind] = None
+        x = self._point(move.point(kind, self._coefficients))
+        return Trial(x, (self.round, (move.vertex, kind)), self.pairing)
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
         self.patience.record(outcome.value, self.setting)
@@ -161,8 +161,8 @@ class Simplex(Minimizer):
         if sent_in != self.round:
             return
         if self.moves:
-            vertex, candidate = purpose
-            self.moves[self.box.size - vertex].values[candidate] = outcome.value
+            vertex, kind = purpose
+            self.moves[self.box.size - vertex].values[kind] = outcome.value
             if not any(move.needed() for move in self.moves):
                 self._apply_moves()
             return
@@ -178,8 +178,8 @@ class Simplex(Minimizer):
         moves, self.moves = self.moves, []
         self.round += 1
         decisions = [(move, decision) for move in moves if (decision := move.decide())]
-        for move, (candidate, value) in decisions:
-            point = move.point(candidate, self._coefficients)
+        for move, (kind, value) in decisions:
+            point = move.point(kind, self._coefficients)
             self.vertices[move.vertex] = np.clip(point, -_FARTHEST, _FARTHEST)
             self.values[move.vertex] = value
         self.iterations += 1

@@ -25,7 +25,7 @@ class Coefficients(NamedTuple):
 
 @dataclass(eq=False)
 class Move(Saved):
-    """The candidates for one vertex, on its line through the centroid of those that stay."""
+    """The new places for one vertex, on its line through the centroid of those that stay."""
 
     vertex: int
     centroid: Vector
@@ -35,15 +35,15 @@ class Move(Saved):
     next_worst: float
     own: float
     values: dict[str, float | None] = field(default_factory=dict)
-    """By candidate; None while it is out."""
+    """By kind of move; None while it is out."""
 
-    def point(self, candidate: str, coefficients: Coefficients) -> Vector:
+    def point(self, kind: str, coefficients: Coefficients) -> Vector:
         expansion, contraction, _ = coefficients
         shares = {REFLECT: 1.0, EXPAND: expansion, OUTSIDE: contraction, INSIDE: -contraction}
-        return self.centroid + shares[candidate] * self.offset
+        return self.centroid + shares[kind] * self.offset
 
     def needed(self) -> str | None:
-        """The candidate whose value the decision waits for."""
+        """The kind of move whose value the decision waits for."""
         reflected = self.values.get(REFLECT)
         second = REFLECT if reflected is None else self._second(reflected)
         return second if self.values.get(second) is None else None
@@ -56,7 +56,7 @@ class Move(Saved):
         return OUTSIDE if reflected < self.own else INSIDE
 
     def decide(self) -> tuple[str, float] | None:
-        """The candidate that replaces the vertex, and its value. None calls for a shrink."""
+        """The kind of move that replaces the vertex, and its value. None calls for a shrink."""
         known = {name: value for name, value in self.values.items() if value is not None}
         reflected = known[REFLECT]
         second = self._second(reflected)

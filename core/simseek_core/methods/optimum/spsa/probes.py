@@ -9,7 +9,7 @@ import numpy as np
 
 from simseek_core.box import Box
 from simseek_core.saved import Saved
-from simseek_core.series import Vector
+from simseek_core.series import Vector, empty
 
 # Of the perturbation: what a parameter on its bound is still moved by, so that it can leave.
 _NARROWEST = 0.01
@@ -25,7 +25,7 @@ class Diagonals(Saved):
 
     rows: list[int] = field(default_factory=list)
     columns: list[int] = field(default_factory=list)
-    flips: Vector = field(default_factory=lambda: np.empty(0))
+    flips: Vector = field(default_factory=empty)
 
     def draw(self, size: int, for_batch: bool, rng: np.random.Generator) -> Vector:
         if not for_batch:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simseek_core.box import Box, Mask
-from simseek_core.series import Vector
+from simseek_core.box import Box
+from simseek_core.series import Mask, Vector
 
 _TOUCHING = 1e-11
 
