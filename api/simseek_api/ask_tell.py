@@ -12,16 +12,15 @@ from sqlalchemy import Connection
 from simseek_api import endings
 from simseek_api.catalog import Entry
 from simseek_api.scheduler.stepper import Stepper
-from simseek_api.store import leases, runs, studies
+from simseek_api.store import claims, leases, runs, studies
 from simseek_api.store.database import Database
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core import limits
 from simseek_core.errors import ConflictError, StudyError
 from simseek_core.result import RunRecord
 from simseek_core.study.section import Count, Section
 
 _MOST_WARNINGS = 5
-_NOBODY: dict[str, str | None] = {"worker": None, "slot": None}
 
 
 class Told(Section):
@@ -55,15 +54,13 @@ class AskTell:
         def grant(connection: Connection) -> None:
             head = studies.head(connection, entry.key)
             if head and head.state == "running":
-                rows = leases.pending(connection, entry.key, count)
-                ids = [row.id for row in rows]
-                leases.grant(connection, entry.key, ids, _NOBODY, entry.study.runs.timeout)
+                rows = claims.take(connection, entry.key, count, entry.study.runs.timeout)
                 granted[:] = map(_granted, rows)
 
         with self.database.writing(precious=False) as connection:
             late = leases.overdue(connection, entry.key)
             leases.release(connection, [endings.lost(row) for row in late])
-            waiting = len(leases.pending(connection, entry.key, count))
+            waiting = min(claims.count_pending(connection, entry.key), count)
         self.stepper.step(entry.key, count - waiting, grant)
         return granted
 
@@ -111,5 +108,5 @@ def _seconds_out(row: AnyRow) -> float:
 def _granted(row: AnyRow) -> RunRecord:
     params = json.loads(row.params)
     return RunRecord(
-        id=row.id, state="running", params=params, seed=row.seed, attempts=row.attempts + 1
+        id=row.id, state="running", params=params, seed=row.seed, attempts=row.attempts
     )

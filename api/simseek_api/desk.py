@@ -5,6 +5,7 @@ import json
 import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from threading import Semaphore
 
@@ -15,9 +16,9 @@ from simseek_api import endings
 from simseek_api.catalog import Catalog, Entry
 from simseek_api.roster import Roster
 from simseek_api.scheduler.wakeups import Wakeups
-from simseek_api.store import leases, offers, studies
+from simseek_api.store import claims, leases, offers, studies
 from simseek_api.store.database import Database
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core.errors import NotFoundError
 from simseek_core.messages import Announcement, Assignment, Exchange, Lease, Reply, Report, Welcome
 
@@ -72,27 +73,34 @@ class Desk:
         self.roster.changed()
 
     def exchange(self, team: str, message: Exchange, *, only: int | None = None) -> Reply:
-        """Store a slot's reports, renew its lease and give it more runs."""
+        """Store a slot's reports, renew its lease and give it more runs.
+
+        Each part is committed by itself, and is safe to repeat.
+        """
         entry = self._study_of(team, message)
-        scores = {
-            report.run: endings.score(entry.measure, report.outputs, report.error)
-            for report in message.reports
-            if entry and report.ending == "finished"
-        }
-        with self._counters, self.database.writing(precious=bool(scores)) as connection:
+        results, others = (
+            endings.sort_reports(entry.measure, message.reports) if entry else ([], {})
+        )
+        with self._counters, self.database.reading() as connection:
             reply = Reply(heartbeat=self._heartbeat_seconds(connection))
-            changes, reply.cancel = self._settle(connection, entry, message, scores)
-            if message.repeated:
-                changes += _unclaim_lost_reply(connection, team, message)
+            states = self._finish(connection, entry, message.slot, results) if entry else set()
+            if entry and others:
+                states |= self._end_otherwise(connection, entry, message.slot, others)
+            if message.holding:
+                reply.cancel = not (
+                    entry and self._renew(connection, entry, message.slot, message.holding)
+                )
+            elif message.repeated:  # a slot that is executing a run has claimed nothing since
+                states |= self._unclaim_lost_reply(connection, team, message.slot)
             self._claim(connection, team, message, only, reply)
-        if any(change["state"] == "pending" for change in changes):
+        if "pending" in states:
             self.wakeups.announce_work()
-        if entry and any(change["state"] != "pending" for change in changes):
+        if entry and states - {"pending"}:
             is_hungry = bool(message.want and not reply.runs)
             stepped = self.wakeups.wake(entry.key, claims=is_hungry)
             if is_hungry:
                 stepped.wait(_STEP_PATIENCE)
-                with self._counters, self.database.writing(precious=False) as connection:
+                with self._counters, self.database.reading() as connection:
                     self._claim(connection, team, message, only, reply)
         return reply
 
@@ -106,29 +114,36 @@ class Desk:
         affordable = self.roster.total_slots(connection) / _HEARTBEATS_A_SECOND
         return min(max(affordable, _QUICKEST_HEARTBEAT), self.lease_seconds / 3)
 
-    def _settle(
-        self,
-        connection: Connection,
-        entry: Entry | None,
-        message: Exchange,
-        scores: dict[int, endings.Scored],
-    ) -> tuple[list[endings.Change], bool]:
-        """The changes that the reports made, and whether the executing run must stop."""
-        holding = message.holding
-        if entry is None:
-            return [], holding is not None
-        named = [lease.run for lease in (*message.reports, holding) if lease]
-        rows = leases.lock(connection, entry.key, named)
-        changes = [
-            _ending(entry, rows.pop(report.run), report, scores)
-            for report in message.reports
-            if _is_held(rows.get(report.run), report, message.slot)
-        ]
-        leases.release(connection, changes)
-        if holding and _is_held(rows.get(holding.run), holding, message.slot):
-            leases.renew(connection, entry.key, holding.run, self.lease_seconds)
-            return changes, False
-        return changes, holding is not None
+    def _finish(
+        self, connection: Connection, entry: Entry, slot: str, results: list[endings.Change]
+    ) -> set[str]:
+        """Like the next two, gives the states that runs have taken."""
+        if not results:
+            return set()
+        with self.database.write_on(connection, precious=True, atomic=False):
+            return {"done"} if leases.finish(connection, entry.key, slot, results) else set()
+
+    def _end_otherwise(
+        self, connection: Connection, entry: Entry, slot: str, reports: dict[int, endings.Scoring]
+    ) -> set[str]:
+        attempts = {run: report.attempt for run, (report, _) in reports.items()}
+        has_failures = any(scored for _, scored in reports.values())
+        with self.database.write_on(connection, precious=has_failures):
+            rows = leases.lock_held(connection, entry.key, slot, attempts)
+            return _release(connection, [_ending(entry, row, *reports[row.id]) for row in rows])
+
+    def _unclaim_lost_reply(self, connection: Connection, team: str, slot: str) -> set[str]:
+        with self.database.write_on(connection, precious=False):
+            held = leases.held_by_slot(connection, team, slot)
+            return _release(
+                connection, [endings.handed_back(row, was_started=False) for row in held]
+            )
+
+    def _renew(self, connection: Connection, entry: Entry, slot: str, lease: Lease) -> bool:
+        with self.database.write_on(connection, precious=False, atomic=False):
+            return leases.renew(
+                connection, entry.key, slot, lease.run, lease.attempt, self.lease_seconds
+            )
 
     def _claim(
         self, connection: Connection, team: str, message: Exchange, only: int | None, reply: Reply
@@ -136,62 +151,44 @@ class Desk:
         if not message.want:
             return
         offer = message.offer
-        for study in leases.neediest(connection, team, offer.simulator, offer.fingerprint, only):
-            if study.fingerprint is None and not studies.pin(
-                connection, study.key, offer.fingerprint, json.dumps(offer.details)
-            ):
-                continue
+        for study in claims.neediest(connection, team, offer.simulator, offer.fingerprint, only):
             # Never more than its part of the runs that are out: other slots may be idle.
             slots = max(self.roster.supply(connection, study).slots, 1)
             count = min(message.want, math.ceil((study.pending + study.running) / slots))
-            if rows := _suspects_alone(leases.pending(connection, study.key, count)):
-                holder: dict[str, str | None] = {"worker": message.worker, "slot": message.slot}
-                leases.grant(
-                    connection, study.key, [r.id for r in rows], holder, self.lease_seconds
-                )
+            if rows := self._take(connection, study, count, message):
                 reply.study, reply.runs = study.id, [_assignment(row) for row in rows]
-                reply.timeout = self.catalog.find(team, study.id, connection).study.runs.timeout
+                with suppress(NotFoundError):  # just deleted: the first heartbeat will say so
+                    reply.timeout = self.catalog.find(team, study.id, connection).study.runs.timeout
                 return
 
+    def _take(
+        self, connection: Connection, study: AnyRow, count: int, message: Exchange
+    ) -> Sequence[AnyRow]:
+        offer, holder = message.offer, (message.worker, message.slot)
+        with self.database.write_on(connection, precious=False, atomic=False):
+            if study.fingerprint is None and not studies.pin(
+                connection, study.key, offer.fingerprint, json.dumps(offer.details)
+            ):
+                return []
+            return claims.take(connection, study.key, count, self.lease_seconds, *holder)
 
-def _is_held(row: AnyRow | None, lease: Lease, slot: str) -> bool:
-    return bool(
-        row
-        and row.state in ("running", "pending")
-        and (row.slot, row.attempts) == (slot, lease.attempt)
-    )
+
+def _release(connection: Connection, changes: list[endings.Change]) -> set[str]:
+    leases.release(connection, changes)
+    return {change["state"] for change in changes}
 
 
 def _ending(
-    entry: Entry, row: AnyRow, report: Report, scores: dict[int, endings.Scored]
+    entry: Entry, row: AnyRow, report: Report, scored: endings.Scored | None
 ) -> endings.Change:
     if report.ending == "killed":
         return endings.lost(row, report.error or "it was killed") | {"slot": None}
-    if report.ending != "finished":
+    if scored is None:
         return endings.handed_back(row, was_started=report.ending == "interrupted")
-    if error := scores[row.id].error:
-        cause = error.partition("\n")[0]
-        log.info("The run failed: %s", cause, extra={"study": entry.id, "run": row.id})
-    retries = entry.study.runs.retries
-    return endings.finished(row, scores[row.id], retries, report.seconds, report.delay)
-
-
-def _unclaim_lost_reply(
-    connection: Connection, team: str, message: Exchange
-) -> list[endings.Change]:
-    if message.holding:
-        return []  # a slot that is executing a run has claimed nothing since
-    held = leases.held_by_slot(connection, team, message.slot)
-    changes = [endings.handed_back(row, was_started=False) for row in held]
-    leases.release(connection, changes)
-    return changes
-
-
-def _suspects_alone(rows: Sequence[AnyRow]) -> Sequence[AnyRow]:
-    """A run that was lost before goes alone, so that if it kills its worker no other is blamed."""
-    return rows[:1] if any(row.lapses for row in rows) else rows
+    cause = str(scored.error).partition("\n")[0]
+    log.info("The run failed: %s", cause, extra={"study": entry.id, "run": row.id})
+    return endings.finished(row, scored, entry.study.runs.retries, report.seconds, report.delay)
 
 
 def _assignment(row: AnyRow) -> Assignment:
-    params = from_json(row.params)
-    return Assignment(run=row.id, attempt=row.attempts + 1, params=params, seed=row.seed)
+    return Assignment(run=row.id, attempt=row.attempts, params=from_json(row.params), seed=row.seed)

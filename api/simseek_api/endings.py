@@ -1,11 +1,13 @@
 """What becomes of a run when an attempt ends. Each function gives the change to its row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core.errors import OutputsTooLargeError, RunError, StudyError
 from simseek_core.measure import Measure
+from simseek_core.messages import Report
 from simseek_core.outputs import clean_outputs, clean_text, outputs_as_json
 
 # Enough for pre-empted machines; few enough that a run which kills its worker spares the rest.
@@ -35,6 +37,26 @@ def score(measure: Measure, given: Any, error: str | None) -> Scored:
         raise StudyError("outputs", str(excess)) from None
     except RunError as failure:
         return Scored(text, error=clean_text(str(failure)))
+
+
+Scoring = tuple[Report, Scored | None]
+
+
+def sort_reports(
+    measure: Measure, reports: Sequence[Report]
+) -> tuple[list[Change], dict[int, Scoring]]:
+    """The successes, which are stored with no look at their rows, and the other reports by run."""
+    successes, others = [], {}
+    for run, report in {report.run: report for report in reversed(reports)}.items():
+        scored = (
+            score(measure, report.outputs, report.error) if report.ending == "finished" else None
+        )
+        if scored is None or scored.error is not None:
+            others[run] = (report, scored)
+            continue
+        timing = {"seconds": report.seconds, "delay": report.delay}
+        successes.append({"run": run, "attempt": report.attempt} | vars(scored) | timing)
+    return successes, others
 
 
 def _change(row: AnyRow, state: str, **values: Any) -> Change:

@@ -9,7 +9,7 @@ from simseek_api.catalog import Entry, no_such_study
 from simseek_api.service import Service
 from simseek_api.status import document
 from simseek_api.store import browsing, runs, studies
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core import limits
 from simseek_core.states import ENDED
 

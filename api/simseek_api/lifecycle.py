@@ -17,7 +17,7 @@ from simseek_api.scheduler.live import stored_settings
 from simseek_api.scheduler.wakeups import Wakeups
 from simseek_api.store import journal, runs, studies
 from simseek_api.store.database import Database
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core import limits, questions
 from simseek_core.errors import ConflictError, StudyError
 from simseek_core.messages import Offer

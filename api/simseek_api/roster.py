@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from simseek_api.store import leases, offers
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core.messages import WorkerInfo
 
 _FRESH_SECONDS = 1.0

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from simseek_api.roster import Supply
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 
 Document = dict[str, Any]
 

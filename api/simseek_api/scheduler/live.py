@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 
 from simseek_api.catalog import Entry
 from simseek_api.store import journal, runs, studies
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core.result import RunRecord
 from simseek_core.saved import StaleStateError
 from simseek_core.search import Run, Search

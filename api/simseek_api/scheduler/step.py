@@ -12,7 +12,7 @@ from simseek_api.catalog import Entry
 from simseek_api.roster import Supply
 from simseek_api.scheduler.live import Chore, JournalEntry, LiveStudy, OvertakenError, digest, tell
 from simseek_api.store import journal, runs, studies
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core.search import Run, Search
 from simseek_core.states import ENDED
 from simseek_core.study import Settings
@@ -154,4 +154,4 @@ class Step:
 
 def _row(key: int, run: Run) -> dict[str, Any]:
     params = to_json(run.params).decode()
-    return {"study": key, "id": run.id, "state": "pending", "params": params, "seed": run.seed}
+    return {"study": key, "id": run.id, "params": params, "seed": run.seed}

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import SQLAlchemyError
 
 from simseek_api.catalog import Catalog, Entry, no_such_study
 from simseek_api.roster import Roster
@@ -17,7 +16,7 @@ from simseek_api.scheduler.step import Step
 from simseek_api.scheduler.uptime import Uptime
 from simseek_api.store import journal, runs, studies
 from simseek_api.store.database import Database
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 from simseek_core.outputs import clean_text
 from simseek_core.search import Search
 from simseek_core.states import ENDED
@@ -68,9 +67,9 @@ class Stepper:
             try:
                 step = self._prepare(connection, live, head, requested)
                 step.decide(self.uptime.seconds)
-            except (OvertakenError, SQLAlchemyError):
-                raise
             except Exception as error:
+                if isinstance(error, (OvertakenError, *self._database.errors)):
+                    raise
                 live.search = None
                 self._fail(connection, head, error)
                 return None

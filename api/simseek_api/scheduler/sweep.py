@@ -8,7 +8,7 @@ from simseek_api.scheduler.stepper import Stepper
 from simseek_api.scheduler.wakeups import Wakeups
 from simseek_api.store import leases, offers, studies
 from simseek_api.store.database import Database
-from simseek_api.store.studies import AnyRow
+from simseek_api.store.prepared import AnyRow
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,14 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, func, null, select, tuple_
 
-from simseek_api.store.runs import in_batches
+from simseek_api.store.bulk import in_batches
+from simseek_api.store.prepared import AnyRow
 from simseek_api.store.schema import runs, studies
-from simseek_api.store.studies import AnyRow
 
 SORTED_COLUMNS = ("id", "state", "value", "seed", "attempts", "worker", "seconds", "started")
 PARAMETER_PREFIX = "params."
 _CAUSE_CHARACTERS = 300
+_RUNS_A_READ = 1000
 _TOLD = runs.c.step.is_not(None)  # as the index `told_runs` puts it
 
 
@@ -73,10 +74,11 @@ def _by_parameter(
     connection: Connection, query: Select[int], name: str, is_reversed: bool
 ) -> list[int]:
     # The two databases differ in which names a JSON path can hold, and in how they order text.
-    rows = connection.execute(
-        query.add_columns(runs.c.params).order_by(runs.c.id).execution_options(yield_per=1000)
-    )
-    values = {run: json.loads(params).get(name) for run, params in rows}
+    page, after = query.add_columns(runs.c.params).order_by(runs.c.id).limit(_RUNS_A_READ), 0
+    values: dict[int, Any] = {}
+    while rows := connection.execute(page.where(runs.c.id > after)).all():
+        values |= {run: json.loads(params).get(name) for run, params in rows}
+        after = rows[-1].id
     given = [run for run, value in values.items() if value is not None]
     given.sort(key=lambda run: (isinstance(values[run], str), values[run]), reverse=is_reversed)
     return given + [run for run, value in values.items() if value is None]

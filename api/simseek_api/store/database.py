@@ -4,11 +4,11 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, make_url, text
+from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, make_url
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
@@ -17,11 +17,11 @@ from simseek_core.errors import SimseekError, UnavailableError
 
 _MIGRATION_LOCK = 0  # advisory locks are named by study key, and keys count from 1
 _LOCK_SPACE = 0x5EEC
-_TRY_LOCK = text(f"SELECT pg_try_advisory_xact_lock({_LOCK_SPACE}, :key)")
 # A frozen server keeps its locks. Going on without one is safe, since a step is stored only if
 # no other came first; the lock merely saves the loser's work.
 _LOCK_PATIENCE = 5.0
 _BUSY_SECONDS = 30
+_OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
 
 
 class Now(FunctionElement[float]):
@@ -51,6 +51,10 @@ class Database:
         self.engine = _sqlite(url) if self.file else _postgres(url)
         # SQLite's own wait for its write lock sleeps in steps of up to 100 ms.
         self._writer = threading.Lock()
+        driver = self.engine.dialect.loaded_dbapi
+        self._outages = (*_OUTAGES, driver.OperationalError, driver.InterfaceError)
+        self.errors: tuple[type[Exception], ...] = (exc.SQLAlchemyError, driver.Error)
+        """Prepared statements raise the driver's own."""
 
     def close(self) -> None:
         self.engine.dispose()
@@ -66,7 +70,7 @@ class Database:
             self._upgrade()
         except simseek_migrations.NewerSchemaError:
             raise SimseekError(f"A newer simseek wrote {self.label}. Upgrade this one.") from None
-        except (OSError, exc.DatabaseError) as error:
+        except (OSError, exc.DatabaseError, sqlite3.DatabaseError) as error:
             cause = getattr(error, "orig", error)
             raise SimseekError(f"Cannot use {self.label} as a store: {cause}.") from None
 
@@ -83,7 +87,7 @@ class Database:
         try:
             with self.engine.begin() as connection:
                 yield connection
-        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+        except self._outages as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0]
             raise UnavailableError(f"The database {self.label} is unavailable: {cause}") from error
 
@@ -93,37 +97,48 @@ class Database:
             yield connection
 
     @contextmanager
-    def write_on(self, connection: Connection, *, precious: bool) -> Iterator[None]:
+    def write_on(
+        self, connection: Connection, *, precious: bool, atomic: bool = True
+    ) -> Iterator[None]:
         """Turn a reading connection into a transaction, which is committed at the end.
 
         On SQLite only a `precious` one waits for the disk. A power cut can undo the others, but it
-        ends their workers too, and what is left is consistent.
+        ends their workers too, and what is left is consistent. If it need not be `atomic`, Postgres
+        commits each statement by itself, which saves two round trips.
         """
-        if not self.file:
-            yield
-            connection.commit()
-            return
         driver: Any = connection.connection.driver_connection
-        with self._writer:
-            driver.execute(f"PRAGMA synchronous = {'FULL' if precious else 'NORMAL'}")
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        with self._writer if self.file else nullcontext():
+            if self.file:
+                driver.execute(f"PRAGMA synchronous = {'FULL' if precious else 'NORMAL'}")
+                driver.execute("BEGIN IMMEDIATE")
+            elif atomic and driver.info.transaction_status.name == "IDLE":
+                driver.execute("BEGIN", prepare=False)
             try:
                 yield
             except BaseException:
-                connection.rollback()
+                with suppress(connection.dialect.loaded_dbapi.Error):  # the connection is lost
+                    driver.rollback()
                 raise
-            connection.commit()
+            driver.commit()
 
     @contextmanager
     def stepping(self, study: int) -> Iterator[Connection]:
         """A reading connection, once no other server is stepping this study."""
         with self.reading() as connection:
-            deadline, pause = time.monotonic() + _LOCK_PATIENCE, 0.001
-            while not self.file and not connection.scalar(_TRY_LOCK, {"key": study}):
-                if time.monotonic() > deadline:
-                    break
-                time.sleep(pause := min(2 * pause, 0.05))
+            if not self.file:
+                _await_step_lock(connection.connection.driver_connection, study)
             yield connection
+
+
+def _await_step_lock(driver: Any, study: int) -> None:
+    """Begins the transaction that the lock lasts for."""
+    deadline, pause = time.monotonic() + _LOCK_PATIENCE, 0.001
+    attempt = f"SELECT pg_try_advisory_xact_lock({_LOCK_SPACE}, {study:d})"
+    answer = driver.execute(f"BEGIN; {attempt}", prepare=False)
+    answer.nextset()
+    while not answer.fetchone()[0] and time.monotonic() < deadline:
+        time.sleep(pause := min(2 * pause, 0.05))
+        answer = driver.execute(attempt, prepare=False)
 
 
 def _url(place: str | Path) -> URL:
@@ -169,6 +184,7 @@ def _postgres(url: URL) -> Engine:
         url,
         connect_args={key: value for key, value in patience.items() if key not in url.query},
         client_encoding="utf8",
+        isolation_level="AUTOCOMMIT",  # as on SQLite, only `write_on` begins a transaction
         pool_size=20,
         max_overflow=20,
         pool_timeout=10,

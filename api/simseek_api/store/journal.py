@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, select
 
+from simseek_api.store.prepared import AnyRow, Prepared, parameters
 from simseek_api.store.schema import snapshots, steps
-from simseek_api.store.studies import AnyRow
 
-_APPEND = steps.insert()
+_APPEND = Prepared(steps.insert().values(parameters("study", "step", "entry")))
 
 
 def append(connection: Connection, key: int, step: int, entry: str) -> None:
-    connection.execute(_APPEND, {"study": key, "step": step, "entry": entry})
+    _APPEND.change(connection, {"study": key, "step": step, "entry": entry})
 
 
 def entries(connection: Connection, key: int, after: int, through: int) -> Sequence[str]:

@@ -1,94 +1,95 @@
-"""Queries that hand runs to slots and take them back."""
+"""Queries on runs that are held: results, heartbeats, and taking runs back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Double, bindparam, exists, func, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Double,
+    Update,
+    bindparam,
+    func,
+    or_,
+    select,
+)
 
 from simseek_api.store import bulk
+from simseek_api.store.bulk import OF_STUDY
 from simseek_api.store.database import Now
-from simseek_api.store.runs import LISTED, OF_STUDY, in_batches, listed
+from simseek_api.store.prepared import AnyRow, Prepared, Values
+from simseek_api.store.runs import LISTED, listed
 from simseek_api.store.schema import runs, studies
-from simseek_api.store.studies import AnyRow, count_open, open_runs
 
-_UNTIL = Now() + bindparam("lease_seconds", type_=Double)
+UNTIL = Now() + bindparam("lease_seconds", type_=Double)
 _HELD = select(
     *runs.c["study", "id", "state", "attempts", "lapses", "failures", "slot", "started", "worker"]
 )
 _RUNNING = ~runs.c.told & (runs.c.state == "running")
-
-_NEEDIEST = (
-    select(*studies.c["key", "id", "team", "simulator", "fingerprint"])
-    .where(studies.c.state == "running", studies.c.team == bindparam("team"))
-    .where(studies.c.simulator == bindparam("simulator"))
-    .where(func.coalesce(studies.c.fingerprint, bindparam("files")) == bindparam("files"))
-    .where(
-        func.coalesce(bindparam("only", type_=studies.c.key.type), studies.c.key) == studies.c.key
-    )
-    .where(exists().where(open_runs("pending")))
-    .add_columns(count_open("pending").label("pending"), count_open("running").label("running"))
-    .order_by("running", func.random())
-    .limit(3)  # other claims may empty the first before this one reaches it
-)
-_PENDING = (
-    select(*runs.c["id", "attempts", "lapses", "params", "seed"])
-    .where(OF_STUDY, ~runs.c.told, runs.c.state == "pending")
-    .order_by(runs.c.id)
-    .limit(bindparam("count"))
-    .with_for_update(skip_locked=True)
-)
-_GRANT = (
-    runs.update()
-    .where(OF_STUDY, LISTED)
-    .values(state="running", attempts=runs.c.attempts + 1, started=Now(), lease=_UNTIL)
-)
 _LOCK = _HELD.where(OF_STUDY, LISTED).order_by(runs.c.id).with_for_update()
-_RELEASE = bulk.Update(
+_ENDING = (
     *("state", "attempts", "lapses", "failures", "started", "seconds"),
     *("lease", "slot", "outputs", "value", "error"),
 )
-_RENEW = (
+
+
+def _is_held(attempt: Any) -> ColumnElement[bool]:
+    """By the slot `holder`. A run whose lease has lapsed still is, until another claims it."""
+    is_open = or_(runs.c.state == "running", runs.c.state == "pending")
+    return is_open & (runs.c.slot == bindparam("holder")) & (runs.c.attempts == attempt)
+
+
+def _done(given: Mapping[str, Any]) -> Update:
+    result = {name: given[name] for name in ("outputs", "value", "seconds")}
+    change = runs.update().where(_is_held(given["attempt"])).values(result)
+    return change.values(
+        state="done", started=runs.c.started + given["delay"], lease=None, slot=None
+    )
+
+
+_FINISH = bulk.UpdateEach(("attempt", "outputs", "value", "seconds", "delay"), _done)
+_RELEASE = bulk.UpdateEach(
+    _ENDING, lambda given: runs.update().values({name: given[name] for name in _ENDING})
+)
+_RENEW = Prepared(
     runs.update()
-    .where(OF_STUDY, runs.c.id == bindparam("run"))
-    .values(state="running", lease=_UNTIL)
+    .where(OF_STUDY, runs.c.id == bindparam("run"), _is_held(bindparam("attempt")))
+    .values(state="running", lease=UNTIL)
 )
 
 
-def neediest(
-    connection: Connection, team: str, simulator: str, fingerprint: str, only: int | None
-) -> Sequence[AnyRow]:
-    """Studies with runs to give, those with the fewest running first: that shares the slots."""
-    values = {"team": team, "simulator": simulator, "files": fingerprint, "only": only}
-    return connection.execute(_NEEDIEST, values).all()
-
-
-def pending(connection: Connection, key: int, count: int) -> Sequence[AnyRow]:
-    return connection.execute(_PENDING, {"study_key": key, "count": count}).all()
-
-
-def grant(
-    connection: Connection,
-    key: int,
-    ids: Sequence[int],
-    holder: dict[str, str | None],
-    seconds: float | None,
-) -> None:
-    for batch in in_batches(ids):
-        values = {"study_key": key, "ids": batch, "lease_seconds": seconds}
-        connection.execute(_GRANT, values | holder)
-
-
 def lock(connection: Connection, key: int, ids: Sequence[int]) -> dict[int, AnyRow]:
-    return {row.id: row for row in listed(connection, _LOCK, key, sorted(ids))}
+    return {row.id: row for row in listed(connection, _LOCK, key, ids)}
 
 
-def renew(connection: Connection, key: int, run: int, seconds: float) -> None:
-    connection.execute(_RENEW, {"study_key": key, "run": run, "lease_seconds": seconds})
+def lock_held(
+    connection: Connection, key: int, slot: str, attempts: Mapping[int, int]
+) -> list[AnyRow]:
+    """Those of some runs, each given with an attempt, that a slot holds."""
+    query = _LOCK.where(_is_held(runs.c.attempts)).params(holder=slot)
+    rows = listed(connection, query, key, list(attempts))
+    return [row for row in rows if row.attempts == attempts[row.id]]
+
+
+def finish(connection: Connection, key: int, slot: str, results: Sequence[Values]) -> int:
+    """Store results, for those of their runs that the slot holds. Gives how many that is."""
+    return _FINISH.execute(connection, key, results, holder=slot)
+
+
+def renew(
+    connection: Connection, key: int, slot: str, run: int, attempt: int, seconds: float
+) -> bool:
+    """False if the slot no longer holds the run."""
+    lease = {"study_key": key, "holder": slot, "run": run, "attempt": attempt}
+    return _RENEW.change(connection, lease | {"lease_seconds": seconds}) == 1
 
 
 def release(connection: Connection, changes: list[dict[str, Any]]) -> None:
     """Store what became of some runs, as `endings` describes it."""
-    _RELEASE.execute(connection, changes)
+    for key, own in groupby(changes, itemgetter("study_key")):
+        _RELEASE.execute(connection, key, list(own))
 
 
 def _running(connection: Connection, *where: ColumnElement[bool]) -> Sequence[AnyRow]:
@@ -114,7 +115,7 @@ def held_by_workers(connection: Connection, team: str, workers: list[str]) -> Se
 
 def extend_all(connection: Connection, seconds: float) -> None:
     for row in _running(connection, runs.c.slot.is_not(None)):
-        renew(connection, row.study, row.id, seconds)
+        renew(connection, row.study, row.slot, row.id, row.attempts, seconds)
 
 
 def busy_slots(connection: Connection, team: str) -> dict[str, int]:

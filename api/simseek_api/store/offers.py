@@ -6,8 +6,8 @@ from typing import Any
 from sqlalchemy import Connection, Double, bindparam, func, select
 
 from simseek_api.store.database import Now
+from simseek_api.store.prepared import AnyRow
 from simseek_api.store.schema import offers, studies
-from simseek_api.store.studies import AnyRow
 
 _REMEMBERED_SECONDS = 24 * 3600
 

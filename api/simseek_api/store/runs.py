@@ -3,37 +3,39 @@
 import json
 from bisect import bisect
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, islice
+from itertools import accumulate
 from typing import Any
 
-from sqlalchemy import Connection, Executable, bindparam, func, select, union_all
+from sqlalchemy import Connection, Executable, func, select, union_all
 
 from simseek_api.store import bulk
+from simseek_api.store.bulk import OF_STUDY
+from simseek_api.store.prepared import AnyRow, Prepared, parameters
 from simseek_api.store.schema import runs
-from simseek_api.store.studies import AnyRow
 from simseek_core.result import RunRecord
 
-_IDS_A_STATEMENT = 900  # SQLite before 3.32 takes 999 parameters
-
-OF_STUDY = runs.c.study == bindparam("study_key")
 LISTED = bulk.Listed()
 _RESULT = select(runs.c.id, runs.c.state, runs.c.outputs, runs.c.error).where(OF_STUDY)
-_UNTOLD = union_all(*(_RESULT.where(~runs.c.told, runs.c.state == s) for s in ("done", "failed")))
-_MARK_TOLD = runs.update().where(OF_STUDY, LISTED).values(told=True)
-_INSERT = bulk.Insert("study", "id", "state", "params", "seed")
-
-
-def in_batches(ids: Sequence[int]) -> Iterator[list[int]]:
-    rest = iter(ids)
-    while batch := list(islice(rest, _IDS_A_STATEMENT)):
-        yield batch
+_UNTOLD = Prepared(
+    union_all(*(_RESULT.where(~runs.c.told, runs.c.state == s) for s in ("done", "failed")))
+)
+_MARK_TOLD = bulk.UpdateAlike(runs.update().values(told=True, **parameters("step")))
+_CANCEL = bulk.UpdateAlike(runs.update().values(state="cancelled", lease=None))
+_INSERT = bulk.Insert(
+    *("study", "id", "params", "seed"),
+    state="pending",
+    told=False,
+    attempts=0,
+    lapses=0,
+    failures=0,
+)
 
 
 def listed(
     connection: Connection, query: Executable, key: int, ids: Sequence[int]
 ) -> Iterator[AnyRow]:
     """The rows of a query that takes `study_key` and `ids`, for any number of ids."""
-    for batch in in_batches(ids):
+    for batch in bulk.in_batches(ids):
         yield from connection.execute(query, {"study_key": key, "ids": batch})
 
 
@@ -43,7 +45,7 @@ def insert(connection: Connection, rows: list[dict[str, Any]]) -> None:
 
 def untold(connection: Connection, key: int) -> list[AnyRow]:
     """The results that the search has yet to hear of, oldest run first."""
-    return sorted(connection.execute(_UNTOLD, {"study_key": key}), key=lambda row: row.id)
+    return sorted(_UNTOLD.rows(connection, {"study_key": key}), key=lambda row: row.id)
 
 
 def results(connection: Connection, key: int, ids: Sequence[int]) -> list[AnyRow]:
@@ -51,17 +53,14 @@ def results(connection: Connection, key: int, ids: Sequence[int]) -> list[AnyRow
 
 
 def mark_told(connection: Connection, key: int, ids: Sequence[int], step: int) -> None:
-    for batch in in_batches(ids):
-        connection.execute(_MARK_TOLD, {"study_key": key, "ids": batch, "step": step})
+    _MARK_TOLD.execute(connection, key, ids, step=step)
 
 
 def cancel_open(connection: Connection, key: int) -> None:
     # Locked in the order in which reports lock them, so that the two cannot deadlock.
     unfinished = ~runs.c.told & runs.c.state.in_(("pending", "running"))
     query = select(runs.c.id).where(runs.c.study == key, unfinished).order_by(runs.c.id)
-    change = runs.update().where(OF_STUDY, LISTED).values(state="cancelled", lease=None)
-    for batch in in_batches(connection.scalars(query.with_for_update()).all()):
-        connection.execute(change, {"study_key": key, "ids": batch})
+    _CANCEL.execute(connection, key, connection.scalars(query.with_for_update()).all())
 
 
 def revive_cancelled(connection: Connection, key: int) -> None:

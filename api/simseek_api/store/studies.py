@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, exists, func, or_, select
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, or_, select
 
 from simseek_api.store.database import Now
+from simseek_api.store.prepared import AnyRow, Prepared, parameters
 from simseek_api.store.schema import results, runs, specs, studies
-
-AnyRow = Row[*tuple[Any, ...]]
 
 
 def open_runs(*states: str) -> ColumnElement[bool]:
@@ -22,7 +21,9 @@ def count_open(state: str) -> ColumnElement[int]:
 
 
 _KEY = studies.c.key == bindparam("study_key")
-_HEAD = select(studies, Now().label("now"), count_open("running").label("running")).where(_KEY)
+_HEAD = Prepared(
+    select(studies, Now().label("now"), count_open("running").label("running")).where(_KEY)
+)
 _STATUS = select(
     studies,
     results.c.result,
@@ -31,13 +32,37 @@ _STATUS = select(
         for state in ("done", "failed", "running", "pending")
     ),
 ).join(results)
-_STATUS_BY_ID = _STATUS.where(studies.c.id == bindparam("id"), studies.c.team == bindparam("team"))
-_ADVANCE = (
+_STATUS_BY_ID = Prepared(
+    _STATUS.where(studies.c.id == bindparam("id"), studies.c.team == bindparam("team"))
+)
+_STEP_COLUMNS = (
+    *("state", "reason", "error", "step", "applied", "stepped", "slots"),
+    *("done", "failed", "seconds", "since", "due"),
+)
+_ADVANCE = Prepared(
     studies.update()
     .where(_KEY, studies.c.step == bindparam("from_step"))
     .where(studies.c.revision == bindparam("from_revision"))
+    .values(parameters(*_STEP_COLUMNS))
 )
 _SET_RESULT = results.update().where(results.c.study == bindparam("study_key"))
+_UNSETTLED = Prepared(
+    select(
+        *studies.c["key", "team", "simulator", "fingerprint", "state", "slots", "stepped", "due"]
+    )
+    .add_columns(Now().label("now"))
+    .add_columns(
+        or_(*(exists().where(open_runs(s)) for s in ("done", "failed"))).label("has_results")
+    )
+    .where(
+        or_(studies.c.state == "running", studies.c.state == "paused", studies.c.due.is_not(None))
+    )
+)
+_BACKLOG = Prepared(
+    select(
+        *studies.c["team", "simulator", "fingerprint"], count_open("pending").label("pending")
+    ).where(studies.c.state == "running", studies.c.simulator.is_not(None))
+)
 
 
 def insert(connection: Connection, row: dict[str, Any], spec: dict[str, Any], result: str) -> int:
@@ -51,7 +76,7 @@ def insert(connection: Connection, row: dict[str, Any], spec: dict[str, Any], re
 
 
 def head(connection: Connection, key: int) -> AnyRow | None:
-    return connection.execute(_HEAD, {"study_key": key}).first()
+    return _HEAD.first(connection, {"study_key": key})
 
 
 def locked(connection: Connection, key: int) -> AnyRow | None:
@@ -90,7 +115,7 @@ def set_result(connection: Connection, key: int, text: str) -> None:
 
 
 def status(connection: Connection, team: str, study_id: str) -> AnyRow | None:
-    return connection.execute(_STATUS_BY_ID, {"team": team, "id": study_id}).first()
+    return _STATUS_BY_ID.first(connection, {"team": team, "id": study_id})
 
 
 def statuses(connection: Connection, team: str, before: int | None, limit: int) -> Sequence[AnyRow]:
@@ -103,7 +128,7 @@ def statuses(connection: Connection, team: str, before: int | None, limit: int) 
 def advance(connection: Connection, before: AnyRow, changes: dict[str, Any]) -> bool:
     """Change a study, unless another step or a user has since `before` was read."""
     was = {"study_key": before.key, "from_step": before.step, "from_revision": before.revision}
-    return connection.execute(_ADVANCE, changes | was).rowcount == 1
+    return _ADVANCE.change(connection, before._asdict() | changes | was) == 1
 
 
 def revise(connection: Connection, key: int, **changes: Any) -> None:
@@ -125,18 +150,12 @@ def delete(connection: Connection, key: int) -> None:
 
 def unsettled(connection: Connection) -> Sequence[AnyRow]:
     """The studies that may need a step, each with whether a result or its time has come."""
-    has_results = exists().where(open_runs("done")) | exists().where(open_runs("failed"))
-    query = select(studies, Now().label("now"), has_results.label("has_results"))
-    alive = studies.c.state.in_(("running", "paused"))
-    return connection.execute(query.where(alive | studies.c.due.is_not(None))).all()
+    return _UNSETTLED.rows(connection, {})
 
 
 def backlog(connection: Connection) -> Sequence[AnyRow]:
     """For each running study with a simulator, how many runs wait for a slot."""
-    columns = (studies.c.team, studies.c.simulator, studies.c.fingerprint)
-    query = select(*columns, count_open("pending").label("pending"))
-    query = query.where(studies.c.state == "running", studies.c.simulator.is_not(None))
-    return connection.execute(query).all()
+    return _BACKLOG.rows(connection, {})
 
 
 def totals(connection: Connection) -> Sequence[AnyRow]:
