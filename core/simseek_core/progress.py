@@ -90,6 +90,15 @@ class Progress(Saved):
         """Wait for a run that this question did not propose."""
         self.out[run] = Request(_FOREIGN, params, seed)
 
+    def set_clock(self, seconds: float) -> None:
+        self.seconds = seconds
+        if self.stop.seconds is None or self.finished:
+            return
+        if not self.in_order:
+            self.review()
+        elif seconds >= self.stop.seconds:  # a review would prompt the question, by timing
+            self.reason = "seconds"
+
     def revise(self, settings: Settings) -> None:
         self.stop = self.question.stop_rules(settings.stop)
         self.settings = settings

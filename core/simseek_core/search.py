@@ -21,6 +21,7 @@ from simseek_core.states import StudyState
 from simseek_core.study import Settings, Study
 
 _FORMAT = 1
+_SAVED_PARTS = ("study", "parameter_order", "settings", "seconds", "runs", "state")
 
 
 @dataclass(frozen=True)
@@ -129,15 +130,11 @@ class Search:
 
     def set_clock(self, seconds: float) -> None:
         """Say how long the study has taken. `stop.seconds` needs this: a search has no clock."""
-        self._progress.seconds = seconds
-        if self._progress.stop.seconds is not None and not self._progress.in_order:
-            self._progress.review()
-        elif seconds >= (self._progress.stop.seconds or np.inf):
-            self._progress.reason = "seconds"
+        self._progress.set_clock(seconds)
 
     def revise(self, settings: Settings) -> None:
         """Change the stop rules, the runs at once or the notes, and go on if the rules allow."""
-        self._study.with_settings(settings)
+        self._study.with_settings(settings)  # refuses those that do not fit the study
         self._progress.revise(settings)
         self._progress.reopen()
 
@@ -234,6 +231,8 @@ class Search:
     def load(cls, saved: Mapping[str, Any]) -> Self:
         if not isinstance(saved, Mapping) or saved.get("format") != _FORMAT:
             raise StudyError("format", "this is not a saved search, or a newer simseek saved it")
+        if missing := [key for key in _SAVED_PARTS if key not in saved]:
+            raise StudyError(missing[0], "is missing; give load the whole dict that save gave")
         given = saved["study"].get("parameters", {})
         parameters = {name: given[name] for name in saved["parameter_order"]}
         study = Study.parse(saved["study"] | {"parameters": parameters})

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from simseek import Search
-from simseek_core.errors import NotFoundError, RunError
+from simseek_core import limits
+from simseek_core.errors import NotFoundError, RunError, StudyError
 from simseek_core.outputs import clean_outputs
 from simseek_core.questions.base import Finding
 from simseek_core.saved import Saved, StaleStateError, dump, restore
@@ -153,3 +154,41 @@ def test_what_simulators_return_becomes_strict_json(given_outputs, expected):
 def test_an_unusable_output_is_named(odd, words):
     with pytest.raises(RunError, match=words):
         clean_outputs(odd)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [{}, {"candidates": 5}, {"goal": {"kind": "boundary", "probability": 0.5}}],
+    ids=["optimum", "selection", "boundary"],
+)
+@pytest.mark.parametrize(("rate", "counts"), [(0.333333333333333, True), (0.3333, False)])
+def test_a_plain_value_that_a_spreadsheet_rounded_is_still_the_same(question, rate, counts):
+    study = BOWL | {"parameters": {"x": {"min": 0, "max": 1}, "rate": 1 / 3}, "method": "auto"}
+    past = [{"params": {"x": 0.25, "rate": rate}, "outputs": 1}]
+    result = Search(study | question | {"warm_start": past}).result()
+    assert bool(result.boundary.yes if result.boundary else result.best) == counts
+
+
+@pytest.mark.parametrize("reproducible", [False, True])
+def test_the_clock_does_not_change_why_a_finished_search_ended(reproducible):
+    runs = {"reproducible": reproducible, "parallel": 2}
+    search = Search(BOWL | {"runs": runs, "stop": {"runs": 6, "seconds": 10}})
+    drive(search)
+    search.set_clock(11)
+    assert search.result().reason == "runs"
+
+
+def test_the_default_rules_of_a_vast_study_stay_within_the_largest_count():
+    vast = {
+        "parameters": {f"x{number}": {"start": 1} for number in range(500)},
+        "method": {"name": "asd", "starts": 1000},
+        "constraints": [{"output": "cost", "at_most": 1}],
+    }
+    assert Search(BOWL | vast).result().stop == {"iterations": limits.LARGEST_COUNT}
+
+
+def test_a_save_that_lacks_a_part_is_refused_by_name():
+    saved = Search(BOWL).save()
+    for key in saved:
+        with pytest.raises(StudyError, match=f"^{key}: "):
+            Search.load({name: part for name, part in saved.items() if name != key})

@@ -1,5 +1,6 @@
 """A whole study, and the rules that span its tables."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -8,7 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from simseek_core import limits
 from simseek_core.errors import RunError, StudyError, suggest
-from simseek_core.outputs import Outputs, Params, clean_outputs
+from simseek_core.outputs import Outputs, Params, Value, clean_outputs
 from simseek_core.study.goal import Goal
 from simseek_core.study.parameters import Parameter, ParameterOrPlain
 from simseek_core.study.rules import Constraint, MethodChoice, Parallel, Runs, Stop
@@ -81,6 +82,13 @@ WarmStart = Annotated[
     | Annotated[Text, Tag("<text>")],
     _one_of('must be a file of runs, { study = "id or name" } or a list of runs'),
 ]
+
+
+def _same(first: Value, second: Value) -> bool:
+    """Allowing for what a spreadsheet does to letter case and to the last digits."""
+    if isinstance(first, str) or isinstance(second, str):
+        return str(first).casefold() == str(second).casefold()
+    return math.isclose(first, second, rel_tol=1e-12)
 
 
 class Settings(Section):
@@ -163,6 +171,10 @@ class Study(Section):
             for name, given in self.parameters.items()
         }
         return {name: value for name, value in values.items() if value is not None}
+
+    def contradicts(self, params: Params) -> bool:
+        """Whether a run from elsewhere had another plain value than this study gives."""
+        return not all(_same(params.get(name, own), own) for name, own in self.fixed.items())
 
     @property
     def question(self) -> Literal["optimum", "boundary", "selection"]:

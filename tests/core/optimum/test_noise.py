@@ -195,3 +195,11 @@ def test_saving_after_every_step_changes_no_noisy_run():
         return drive(begin(WIDE, WIDE, stop={"runs": 60}), seeded_bowl, 3, between)
 
     assert history(search(through_json)) == history(search(None))
+
+
+@pytest.mark.parametrize("kind", ["minimize", "maximize"])
+def test_the_interval_of_a_chance_that_never_came_up_is_not_negative(kind):
+    tables = {"goal": {"kind": kind}, "runs": NOISY, "stop": {"runs": 100}}
+    result = solve(lambda _: False, WIDE, method="asd", **tables).result()
+    low, high = result.best.interval
+    assert low == 0 < high < 0.3

@@ -156,8 +156,7 @@ class BoundaryQuestion(Question):
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
         if seed is not None:
             self.foreign_seeds[seed] = None
-        differs = any(params.get(name, value) != value for name, value in self.study.fixed.items())
-        if differs or self._space.locate(params) is None:
+        if self.study.contradicts(params) or self._space.locate(params) is None:
             return
         values = np.array([params[name] for name in self._space.names], dtype=float)
         point = self.method.region.unit(values)

@@ -117,8 +117,7 @@ def _noisy_leader(question: "OptimumQuestion", finale: Finale | None) -> Leader 
 def _add_measurement(
     question: "OptimumQuestion", finale: Finale, answer: Answer, best: Best
 ) -> None:
-    if interval := finale.interval():
-        best.interval = sorted(question.study.goal.sign * end for end in interval)
+    best.interval = finale.interval(question.study.goal.sign)
     if finale is question.earlier_finale:
         _explain(answer, "The best point is the one measured before the stop rules were changed.")
     if finale.lost:

@@ -1,9 +1,8 @@
 """Runs from elsewhere: an earlier study, an exported table, or this study before an upgrade."""
 
-import math
 from dataclasses import dataclass, field, replace
 
-from simseek_core.outputs import Outputs, Params, Value
+from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.optimum.bench import Seeds
 from simseek_core.questions.optimum.descent import Descent
 from simseek_core.questions.optimum.leaders import Leader
@@ -14,18 +13,12 @@ from simseek_core.study import Study
 
 def is_foreign(study: Study, params: Params, seed: int | None) -> bool:
     """Whether a run was made under other conditions than this study's."""
-    if any(name in params and not _same(params[name], own) for name, own in study.fixed.items()):
+    if study.contradicts(params):
         return True
     runs = study.runs
     if runs.seeds != "locked" or runs.noisy is False or seed is None:
         return False
     return seed not in Seeds(study.seed or 0).locked(runs.replications)
-
-
-def _same(first: Value, second: Value) -> bool:
-    if isinstance(first, str) or isinstance(second, str):
-        return str(first).casefold() == str(second).casefold()
-    return math.isclose(first, second, rel_tol=1e-12)
 
 
 @dataclass(eq=False)

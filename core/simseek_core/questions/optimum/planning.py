@@ -1,5 +1,6 @@
 """What a method is told of the budget, and when a search has met its stop rules."""
 
+from simseek_core import limits
 from simseek_core.budget import Budget
 from simseek_core.errors import StudyError
 from simseek_core.questions.optimum.descent import Descent
@@ -28,7 +29,8 @@ def default_rules(study: Study, descent: Descent) -> Stop:
         "iterations": rules.iterations and rules.iterations * effort,
         "runs": rules.runs and rules.runs * effort * study.runs.replications,
     }
-    return Stop.model_validate(rules.given() | {key: n for key, n in larger.items() if n})
+    capped = {key: min(count, limits.LARGEST_COUNT) for key, count in larger.items() if count}
+    return Stop.model_validate(rules.given() | capped)
 
 
 def in_points(budget: Budget, study: Study, reserve: int) -> Budget:

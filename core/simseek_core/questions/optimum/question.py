@@ -215,7 +215,7 @@ class OptimumQuestion(Question):
 
     def _set_aside(self, finale: Finale) -> None:
         earlier, self.finale = self.earlier_finale, None
-        if finale.supersedes(earlier) if earlier else finale.interval():
+        if finale.supersedes(earlier) if earlier else finale.has_interval:
             self.earlier_finale = finale
 
     def _missed_target(self, finale: Finale) -> bool:

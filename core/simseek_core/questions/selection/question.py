@@ -12,7 +12,6 @@ from simseek_core.methods.selection.verdict import Judge, reaches
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.base import Finding, Question, Request
 from simseek_core.questions.selection.answer import OutputAverages, list_candidates, write_answer
-from simseek_core.questions.selection.catalogue import spelling
 from simseek_core.questions.selection.pools import Pool, pool_for
 from simseek_core.result import Answer
 from simseek_core.result.selection import Candidate
@@ -158,11 +157,7 @@ class SelectionQuestion(Question):
         )
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
-        fixed = self.study.fixed
-        same = all(
-            spelling(params.get(name, fixed[name])) == spelling(fixed[name]) for name in fixed
-        )
-        turn = self.pool.find(params) if same else None
+        turn = None if self.study.contradicts(params) else self.pool.find(params)
         if seed is not None:
             self.absorbed_seeds.setdefault(seed, []).extend([] if turn is None else [turn])
         if turn is None:

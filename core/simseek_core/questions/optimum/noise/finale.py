@@ -104,8 +104,13 @@ class Finale(Saved):
         if len(self.pulls) < _MOST_PULLS and np.isfinite(pull).all():
             self.pulls.append(pull)
 
-    def interval(self) -> tuple[float, float] | None:
-        return mean_interval(np.array(self.values)) if len(self.values) > 1 else None
+    @property
+    def has_interval(self) -> bool:
+        return len(self.values) > 1
+
+    def interval(self, sign: int) -> list[float] | None:
+        """In the user's sign, which decides on which side of 0 a chance lies."""
+        return list(mean_interval(sign * np.array(self.values))) if self.has_interval else None
 
     def points(self, seeds: Seeds, width: int) -> list[Point]:
         """A whole round at a time. `width` counts samples."""
