@@ -52,7 +52,8 @@ def _class_name(value: object) -> str:
     return f"{type(value).__module__}:{type(value).__name__}"
 
 
-def _find_class(name: str, base: type) -> Any:
+def find_class(name: str, base: type) -> Any:
+    """The class that a state names, where it is now."""
     module, _, attribute = name.partition(":")
     package, _, module = module.partition(".")
     if package != __package__:
@@ -126,7 +127,7 @@ class _Reader:
                 flat = np.frombuffer(base64.b64decode(raw), dtype)
                 return flat.reshape(shape, order=order).copy(order)
             case "object", [name, version, state]:
-                return self._read_object(_find_class(name, Saved), version, state)
+                return self._read_object(find_class(name, Saved), version, state)
             case "dict", [keys, values]:
                 return dict(zip(self.read(keys), self.read(values), strict=True))
             case "tuple", items:
@@ -138,7 +139,7 @@ class _Reader:
             case "generator", words:
                 return self._read_generator(*map(int, words))
             case "model", [name, values]:
-                return _find_class(name, BaseModel).model_validate(self.read(values))
+                return find_class(name, BaseModel).model_validate(self.read(values))
         raise ValueError(f"unknown entry {list(data)}")
 
     def _read_object(self, kind: type[Saved], version: int, state: dict[str, Any]) -> Saved:
