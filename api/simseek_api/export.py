@@ -1,36 +1,46 @@
-"""A study's runs as CSV."""
+"""A study's runs, or its candidates, as a table."""
 
 import csv
 import io
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from simseek_core.outputs import spell
 from simseek_core.result import RunRecord
+from simseek_core.result.selection import Candidate
 
-_OWN_COLUMNS = ("id", "state", "seed", "value", "error", "attempts", "worker", "seconds")
+Row = list[Any]
+
+# A table's own columns: before the parameters, between them and the outputs, and after those.
+_OF_A_RUN = (("id", "state"), ("seed", "value"), ("error", "attempts", "worker", "seconds"))
+_OF_A_CANDIDATE = (
+    ("candidate",),
+    ("value", "low", "high", "probability_best", "runs", "failed", "average"),
+    ("dropped",),
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _CHUNK_CHARACTERS = 2**16
 
 
 def csv_chunks(read_runs: Callable[[], Iterable[RunRecord]]) -> Iterator[str]:
     """The runs are read twice, first to learn the columns, so that none is held in memory."""
+    return as_csv(_run_rows(read_runs))
+
+
+def _run_rows(read_runs: Callable[[], Iterable[RunRecord]]) -> Iterator[Row]:
     params: dict[str, None] = {}
     outputs: dict[str, None] = {}
     for run in read_runs():
         params |= dict.fromkeys(run.params)
         outputs |= dict.fromkeys(_outputs_beside_value(run))
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(map(_cell, _header(params, outputs)))
+    yield _header(_OF_A_RUN, params, outputs)
     for run in read_runs():
-        writer.writerow(map(_cell, _row(run, params, outputs)))
-        if buffer.tell() > _CHUNK_CHARACTERS:
-            yield buffer.getvalue()
-            buffer.seek(0)
-            buffer.truncate()
-    yield buffer.getvalue()
+        given = run.outputs or {}
+        yield [
+            *(run.id, run.state, *map(run.params.get, params), run.seed, run.value),
+            *(*map(given.get, outputs), run.error, run.attempts, run.worker, run.seconds),
+        ]
 
 
 def _outputs_beside_value(run: RunRecord) -> Iterable[str]:
@@ -39,8 +49,25 @@ def _outputs_beside_value(run: RunRecord) -> Iterable[str]:
     return () if given == {"value": "nan" if run.value is None else spell(run.value)} else given
 
 
-def _header(params: Iterable[str], outputs: Iterable[str]) -> list[str]:
-    taken = set(_OWN_COLUMNS)
+def candidate_rows(candidates: Sequence[Candidate]) -> Iterator[Row]:
+    """The header, then a row each."""
+    params = dict.fromkeys(name for each in candidates for name in each.params)
+    outputs = dict.fromkeys(name for each in candidates for name in each.outputs)
+    if list(outputs) == ["value"]:  # the column `average` says it all
+        outputs = {}
+    yield _header(_OF_A_CANDIDATE, params, outputs)
+    for each in candidates:
+        low, high = each.interval or (None, None)
+        yield [
+            *(each.candidate, *map(each.params.get, params)),
+            *(each.value, low, high, each.probability_best, each.runs, each.failed, each.average),
+            *(*map(each.outputs.get, outputs), each.dropped),
+        ]
+
+
+def _header(own: Sequence[Sequence[str]], params: Iterable[str], outputs: Iterable[str]) -> Row:
+    before, between, after = own
+    taken = {*before, *between, *after}
 
     def unique(name: str, prefix: str) -> str:
         while name.casefold() in taken:
@@ -50,15 +77,20 @@ def _header(params: Iterable[str], outputs: Iterable[str]) -> list[str]:
 
     param_columns = [unique(name, "param") for name in params]
     output_columns = [unique(name, "output") for name in outputs]
-    return ["id", "state", *param_columns, "seed", "value", *output_columns, *_OWN_COLUMNS[4:]]
+    return [*before, *param_columns, *between, *output_columns, *after]
 
 
-def _row(run: RunRecord, params: Iterable[str], outputs: Iterable[str]) -> list[Any]:
-    given = run.outputs or {}
-    return [
-        *(run.id, run.state, *map(run.params.get, params), run.seed, run.value),
-        *(*map(given.get, outputs), run.error, run.attempts, run.worker, run.seconds),
-    ]
+def as_csv(rows: Iterable[Row]) -> Iterator[str]:
+    """In pieces, so that a long table can be streamed."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    for row in rows:
+        writer.writerow(map(_cell, row))
+        if buffer.tell() > _CHUNK_CHARACTERS:
+            yield buffer.getvalue()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue()
 
 
 def _cell(value: Any) -> Any:

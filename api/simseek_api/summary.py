@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import BaseModel
 
 from simseek_core.outputs import Params, Value
-from simseek_core.result import Result, RunCounts, sentences
+from simseek_core.result import Result, RunCounts, numerals, sentences
 from simseek_core.result.boundary import Boundary
 from simseek_core.result.parts import Best
 from simseek_core.result.selection import Selection
@@ -62,16 +62,16 @@ def card(result: Result) -> Card:
         kind="selection" if result.selection else result.goal,
         is_waiting=result.waiting is not None,
         progress=sentences.progress(result),
-        time_left=None if left is None else sentences.duration(left),
+        time_left=None if left is None else numerals.duration(left),
         best=_best(result),
     )
 
 
 def _best(result: Result) -> str:
     if best := result.best:
-        error = sentences.half_width(best.interval)
-        value = sentences.number(best.value, error)
-        value += f" ± {sentences.rough(error)}" if error else ""
+        error = numerals.half_width(best.interval)
+        value = numerals.number(best.value, error)
+        value += f" ± {numerals.rough(error)}" if error else ""
         if best.candidate is not None:
             return f"{value}, candidate {best.candidate}"
         return {"fit": "loss ", "boundary": "cost "}.get(result.goal, "") + value
@@ -79,12 +79,17 @@ def _best(result: Result) -> str:
         return ""
     if boundary.points and len(boundary.points[0]) == 1:
         first = boundary.points[0]
-        return sentences.point(first, sentences.boundary_errors(boundary, first))
+        return numerals.point(first, sentences.boundary_errors(boundary, first))
     return f"reached in {boundary.reached_share:.0%} of the space"
 
 
-def summarise(result: Result, study: Study | None = None, *, scientific: bool = False) -> Summary:
-    """With the study, it also words the question and tells fixed parameters from free ones."""
+def summarise(
+    result: Result, study: Study | None = None, *, scientific: bool = False, to_copy: bool = False
+) -> Summary:
+    """With the study, it also words the question and tells fixed parameters from free ones.
+
+    `to_copy` keeps five digits of the best point, however uncertain it is.
+    """
     fixed = study.fixed if study else {}
     headline, *details = sentences.answer(result, fixed, scientific=scientific)
     return Summary(
@@ -94,7 +99,7 @@ def summarise(result: Result, study: Study | None = None, *, scientific: bool = 
         details=" ".join(details),
         standing=sentences.standing(result),
         facts=list(_facts(result)),
-        tables=list(_Tables(fixed, result.boundary, scientific).of(result)),
+        tables=list(_Tables(fixed, result.boundary, scientific, to_copy).of(result)),
         warnings=[*result.warnings, *_remarks(result)],
         notes=result.notes,
         stop=result.stop,
@@ -105,22 +110,19 @@ def summarise(result: Result, study: Study | None = None, *, scientific: bool = 
 def _facts(result: Result) -> Iterator[tuple[str, str]]:
     yield "Runs", ", ".join(f"{n:,} {state}" for state, n in result.runs if n) or "none yet"
     if result.seconds:
-        yield "Time taken", sentences.duration(result.seconds)
+        yield "Time taken", numerals.duration(result.seconds)
     if (left := sentences.seconds_left(result)) is not None:
-        yield "Time left", f"up to {sentences.duration(left)}"
+        yield "Time left", f"up to {numerals.duration(left)}"
     yield "Method", result.method
     if (accuracy := result.accuracy) and accuracy.actual is not None:
         required = "" if accuracy.required is None else f" (required: {accuracy.required:g})"
-        yield "Accuracy", f"{sentences.rough(accuracy.actual)}{required}"
+        yield "Accuracy", f"{numerals.rough(accuracy.actual)}{required}"
     yield "Seed", str(result.seed)
 
 
 def _remarks(result: Result) -> Iterator[str]:
     if result.fit and result.fit.unused_columns:
         yield f"Data columns not used: {', '.join(result.fit.unused_columns)}."
-    if result.selection and (dropped := result.selection.dropped):
-        named = ", ".join(f"{each.candidate} ({each.reason})" for each in dropped[:10])
-        yield f"Candidates dropped: {result.selection.dropped_count:,}, such as {named}."
 
 
 @dataclass
@@ -128,6 +130,7 @@ class _Tables:
     fixed: Params
     boundary: Boundary | None
     scientific: bool
+    to_copy: bool
 
     def of(self, result: Result) -> Iterator[Table]:
         if result.selection and result.selection.leaders:
@@ -142,7 +145,7 @@ class _Tables:
             yield Table(title=table.title, header=["Value", *table.header], rows=rows)
 
     def _number(self, value: Value, error: float | None = None) -> str:
-        return sentences.number(value, error, scientific=self.scientific)
+        return numerals.number(value, error, scientific=self.scientific)
 
     def _rounding(self, point: Params) -> dict[str, float]:
         return sentences.boundary_errors(self.boundary, point) if self.boundary else {}
@@ -150,7 +153,7 @@ class _Tables:
     def _parameters(self, best: Best, which: str) -> Table:
         names = sorted(best.params, key=self.fixed.__contains__)[:_MOST_ROWS]
         errors = best.stderr or {}
-        rounding = errors or self._rounding(best.params)
+        rounding = {} if self.to_copy else errors or self._rounding(best.params)
         rows = [[name, self._number(best.params[name], rounding.get(name))] for name in names]
         for row in rows:
             if errors:
@@ -166,7 +169,7 @@ class _Tables:
         )
 
     def _error(self, error: float | None) -> str:
-        return "unknown" if error is None else sentences.rough(error, scientific=self.scientific)
+        return "unknown" if error is None else numerals.rough(error, scientific=self.scientific)
 
     def _points(self, title: str, points: list[Params]) -> Table:
         names = [name for name in points[0] if name not in self.fixed][:_MOST_COLUMNS]
@@ -178,18 +181,18 @@ class _Tables:
 
     def _leaders(self, selection: Selection) -> Table:
         leaders = selection.leaders[:5]
-        points = sentences.varying([leader.params for leader in leaders])
+        points = numerals.varying([leader.params for leader in leaders])
         rows = []
         for leader, params in zip(leaders, points, strict=True):
             ends, chance = leader.interval or [], leader.probability_best
             rows.append(
                 [
                     str(leader.candidate),
-                    self._number(leader.value, sentences.half_width(ends)),
-                    sentences.span(ends, scientific=self.scientific),
+                    self._number(leader.value, numerals.half_width(ends)),
+                    numerals.span(ends, scientific=self.scientific),
                     f"{leader.runs:,}",
-                    "" if chance is None else sentences.percent(chance),
-                    sentences.point(params, scientific=self.scientific),
+                    "" if chance is None else numerals.percent(chance),
+                    numerals.point(params, scientific=self.scientific),
                 ]
             )
         header = ["Candidate", "Value", "95% interval", "Runs", "Chance best", "Parameters"]

@@ -1,4 +1,4 @@
-"""A stored study as people look at it: its summary, figures, failures and report."""
+"""A stored study as people look at it: its summary, figures, tables and report."""
 
 import re
 from collections import Counter
@@ -15,6 +15,8 @@ from simseek_api.service import Service
 from simseek_api.store import browsing, runs
 from simseek_api.summary import Summary, summarise
 from simseek_core.result import Result, RunRecord
+from simseek_core.result.selection import Candidate
+from simseek_core.search import Search
 
 _MOST_CAUSES = 20
 _OUTPUTS_A_READ = 10  # each may be many megabytes
@@ -42,6 +44,9 @@ class StudyView:
 
     def summary(self) -> Summary:
         return summarise(self._result(), self.entry.study)
+
+    def candidates(self) -> list[Candidate]:
+        return self.service.stepper.consult(self.entry, Search.candidates)
 
     def evidence(self) -> Evidence:
         service, entry = self.service, self.entry

@@ -10,7 +10,7 @@ from simseek_core.errors import RunError
 from simseek_core.fit import Fit
 from simseek_core.measure import Measure
 from simseek_core.outputs import Outputs
-from simseek_core.result.sentences import duration, number, point
+from simseek_core.result.numerals import duration, number, point
 from simseek_core.search import Run, Search
 from simseek_core.series import last_value, output_name
 from simseek_core.study import EarlierStudy, Parameter, Study

@@ -18,6 +18,7 @@ from simseek_core.messages import WorkerInfo
 from simseek_core.outputs import clean_outputs
 from simseek_core.result import RunRecord
 from simseek_core.result.boundary import Prediction
+from simseek_core.result.selection import Candidate
 from simseek_core.states import Action
 from simseek_core.study import Study
 from simseek_core.study.section import as_python
@@ -65,6 +66,9 @@ class RemoteStudy(StudyHandle):
     def csv(self) -> Iterator[str]:
         with self._connection.stream("GET", f"{self._path}/runs.csv") as response:
             yield from response.iter_text()
+
+    def candidates(self) -> list[Candidate]:
+        return list(map(Candidate.model_validate, self._send("GET", "/candidates")["items"]))
 
     def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:
         query = {

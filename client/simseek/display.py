@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from simseek.notebook import CellProgress
-from simseek_core.result import Result, sentences
+from simseek_core.result import Result, numerals, sentences
 
 _LINE_SECONDS = 30
 
@@ -74,7 +74,7 @@ def _line(result: Result) -> str:
     if runs.failed:
         parts.append(f"{runs.failed:,} failed")
     if result.best:
-        parts.append(f"best {sentences.number(result.best.value)}")
+        parts.append(f"best {numerals.number(result.best.value)}")
     if result.accuracy and result.accuracy.actual is not None:
         parts.append(f"accuracy {result.accuracy.actual:.2g}")
     return ", ".join(parts)

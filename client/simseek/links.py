@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from simseek_core.errors import SimseekError
 from simseek_core.result import RunRecord
+from simseek_core.result.selection import Candidate
 
 if TYPE_CHECKING:
     from simseek.studies import Studies
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
 class Viewable(Protocol):
     def each_run(self) -> Iterator[RunRecord]: ...
+
+    def candidates(self) -> list[Candidate]: ...
 
     def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]: ...
 

@@ -1,13 +1,16 @@
-"""A study in a notebook: plotly figures, a pandas table, and a progress bar."""
+"""A study in a notebook: plotly figures, pandas tables, and a progress bar."""
 
 import html
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from simseek_api.export import candidate_rows
 from simseek_core.errors import SimseekError, suggest
 from simseek_core.result import RunRecord
+from simseek_core.result.selection import Candidate
 
 if TYPE_CHECKING:
     import pandas
@@ -56,12 +59,27 @@ def _figure(plot: Mapping[str, Any]) -> Any:
     )
 
 
+def _require_pandas() -> None:
+    if find_spec("pandas") is None:
+        raise SimseekError("This needs pandas. Install it with `pip install pandas`.")
+
+
+def candidates_table(candidates: Sequence[Candidate]) -> "pandas.DataFrame":
+    """Best first, and indexed by the candidates' numbers."""
+    _require_pandas()
+    import pandas
+
+    numeric = [each.model_copy(update={"outputs": _unspelt(each.outputs)}) for each in candidates]
+    header, *rows = candidate_rows(numeric)
+    estimates = dict.fromkeys(("value", "low", "high", "probability_best", "average"), float)
+    return pandas.DataFrame(rows, columns=header).astype(estimates).set_index("candidate")
+
+
 def runs_table(runs: Iterable[RunRecord]) -> "pandas.DataFrame":
     """Indexed by the runs' ids. A name that is taken gets `param.` or `output.` before it."""
-    try:
-        import pandas
-    except ImportError:
-        raise SimseekError("This needs pandas. Install it with `pip install pandas`.") from None
+    _require_pandas()
+    import pandas
+
     records = list(runs)
     table = pandas.DataFrame(list(map(dict, records)), columns=list(RunRecord.model_fields))
     params = pandas.DataFrame(list(table.pop("params")))

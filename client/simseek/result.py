@@ -3,12 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import PrivateAttr
 
 from simseek.links import Link
 from simseek_core import result
+from simseek_core.errors import StudyError, suggest
 from simseek_core.result import sentences
 
 if TYPE_CHECKING:
@@ -41,12 +42,21 @@ class Result(result.Result):
         with self._link.open() as study:
             return Figures(study.figures([axes] if isinstance(axes, str) else axes, at or {}))
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """The runs, a row each, with a column for each parameter and output."""
-        from simseek.notebook import runs_table
+    def to_pandas(self, rows: Literal["runs", "candidates"] = "runs") -> "pandas.DataFrame":
+        """The runs, or a selection's candidates, with a column for each parameter and output.
+
+        >>> result.to_pandas("candidates").head(20)  # doctest: +SKIP
+        """
+        from simseek.notebook import candidates_table, runs_table
 
         with self._link.open() as study:
-            return runs_table(study.each_run())
+            if rows == "runs":
+                return runs_table(study.each_run())
+            if rows == "candidates":
+                return candidates_table(study.candidates())
+        raise StudyError(
+            "rows", f"no table of {rows!r}. {suggest(str(rows), ('runs', 'candidates'))}"
+        )
 
     def report(
         self, path: str | os.PathLike[str] | None = None, *, scientific: bool = False

@@ -11,6 +11,7 @@ from simseek.result import Result
 from simseek.study_files import LoadedStudy
 from simseek_core import search
 from simseek_core.result import RunRecord
+from simseek_core.result.selection import Candidate
 from simseek_core.search import Run
 from simseek_core.study import Study
 
@@ -24,6 +25,9 @@ class _SearchView:
 
     def each_run(self) -> Iterator[RunRecord]:
         return iter(self.search.runs())
+
+    def candidates(self) -> list[Candidate]:
+        return self.search.candidates()
 
     def _evidence(self) -> "Evidence":
         from simseek_api.figures.evidence import from_search
@@ -46,8 +50,12 @@ class Search(search.Search):
 
     _ticked: float | None = None
 
-    def __init__(self, study: Study | LoadedStudy | Mapping[str, Any]) -> None:
-        super().__init__(study.study if isinstance(study, LoadedStudy) else study)
+    def __init__(
+        self, study: Study | LoadedStudy | Mapping[str, Any], *, keep_runs: bool = True
+    ) -> None:
+        super().__init__(
+            study.study if isinstance(study, LoadedStudy) else study, keep_runs=keep_runs
+        )
 
     def ask(self, count: int = 1) -> list[Run]:
         self._tick()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simseek.links import Link, reopened
 from simseek.result import Result
@@ -17,9 +17,13 @@ from simseek_api.service import Service
 from simseek_core.errors import NotFoundError
 from simseek_core.result import RunRecord
 from simseek_core.result.boundary import Prediction
+from simseek_core.result.selection import Candidate
 from simseek_core.states import Action
 from simseek_core.study import validate
 from simseek_core.tokens import DEFAULT_TEAM, NewToken, Role, TokenInfo, TokenRequest
+
+if TYPE_CHECKING:
+    from simseek_api.views import StudyView
 
 _PAGE = 100
 
@@ -57,17 +61,21 @@ class StoredStudy(StudyHandle):
     def csv(self) -> Iterator[str]:
         return csv_chunks(self.each_run)
 
+    def _view(self) -> "StudyView":
+        from simseek_api.views import StudyView  # with the figures, which most commands never need
+
+        return StudyView(self._service, self.entry)
+
+    def candidates(self) -> list[Candidate]:
+        return self._view().candidates()
+
     def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:
         from simseek_api.figures import draw
-        from simseek_api.views import StudyView
 
-        evidence = StudyView(self._service, self.entry).evidence()
-        return list(map(dict, draw(evidence, axes, at, sweep=True).items))
+        return list(map(dict, draw(self._view().evidence(), axes, at, sweep=True).items))
 
     def report(self, *, scientific: bool = False) -> str:
-        from simseek_api.views import StudyView
-
-        return StudyView(self._service, self.entry).report(scientific=scientific)
+        return self._view().report(scientific=scientific)
 
     def predict(self, points: Sequence[Mapping[str, Any]]) -> list[Prediction]:
         return self._service.stepper.consult(self.entry, lambda search: search.predict(points))

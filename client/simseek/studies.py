@@ -9,6 +9,7 @@ from simseek.result import Result
 from simseek_core.errors import NotFoundError, UnavailableError, suggest
 from simseek_core.result import RunRecord
 from simseek_core.result.boundary import Prediction
+from simseek_core.result.selection import Candidate
 from simseek_core.states import ENDED, Action
 from simseek_core.tokens import NewToken, Role, TokenInfo
 
@@ -34,6 +35,10 @@ class StudyHandle(ABC):
     @abstractmethod
     def csv(self) -> Iterator[str]:
         """The runs as CSV, in pieces."""
+
+    @abstractmethod
+    def candidates(self) -> list[Candidate]:
+        """For a selection: every candidate tried, best first."""
 
     @abstractmethod
     def figures(self, axes: Sequence[str], at: Mapping[str, float]) -> list[dict[str, Any]]:

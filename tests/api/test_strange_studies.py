@@ -106,12 +106,12 @@ def http(tmp_path_factory):
 
 
 def look_at(http, path):
-    for view in VIEWS:
+    result = Result.model_validate(http.get(path).json())
+    for view in VIEWS + ("candidates", "candidates.csv") * bool(result.selection):
         reply = http.get(f"{path}/{view}")
         assert reply.status_code == 200, reply.text
         if reply.headers["content-type"] == "application/json":
             json.loads(reply.text, parse_constant=refuse)
-    result = Result.model_validate(http.get(path).json())
     print_result(result, as_json=False)
     print_studies([result], as_json=False)
     assert result.state in result._repr_html_()

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simseek_core.result import Result, sentences
+from simseek_core.result import Result, numerals, sentences
 
 
 def result(**parts):
@@ -23,13 +23,13 @@ def result(**parts):
     ],
 )
 def test_a_number_keeps_the_digits_that_its_uncertainty_allows(value, error, text):
-    assert sentences.number(value, error) == text
+    assert numerals.number(value, error) == text
 
 
 @given(st.floats(-1e300, 1e300), st.floats(1e-12, 10), st.booleans())
 def test_rounding_moves_a_number_by_far_less_than_its_uncertainty(value, share, scientific):
     error = share * abs(value)
-    shown = float(sentences.number(value, error, scientific=scientific))
+    shown = float(numerals.number(value, error, scientific=scientific))
     assert abs(shown - value) <= 0.051 * error
 
 

@@ -10,7 +10,7 @@ from simseek_api.figures.evidence import Evidence
 from simseek_api.figures.look import BLUE, GREY, ORANGE, PALE_BLUE, RED, Json, Plot
 from simseek_api.figures.slices import Dial, Slice
 from simseek_core.outputs import Params
-from simseek_core.result.sentences import number, percent, point
+from simseek_core.result.numerals import number, percent, point
 from simseek_core.series import Vector
 
 _CURVE_POINTS, _MAP_POINTS = 161, 37

@@ -12,7 +12,7 @@ from simseek_api.figures.look import BLUE, ORANGE, Json, Plot
 from simseek_core.errors import RunError
 from simseek_core.fit import Column, Fit
 from simseek_core.outputs import Outputs
-from simseek_core.result.sentences import estimate
+from simseek_core.result.numerals import estimate
 from simseek_core.series import Vector
 from simseek_core.study import Goal
 

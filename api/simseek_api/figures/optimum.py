@@ -6,7 +6,8 @@ from simseek_api.figures import importance, look
 from simseek_api.figures.cloud import cloud
 from simseek_api.figures.evidence import Evidence
 from simseek_api.figures.look import GREY, ORANGE, Json, Plot
-from simseek_core.result.sentences import number, rough, time_unit, value_name
+from simseek_core.result.numerals import number, rough, time_unit
+from simseek_core.result.sentences import value_name
 from simseek_core.series import Vector
 from simseek_core.space import Space
 

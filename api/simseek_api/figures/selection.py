@@ -5,8 +5,9 @@ import numpy as np
 from simseek_api.figures import look
 from simseek_api.figures.evidence import Evidence
 from simseek_api.figures.look import BLUE, GREY, ORANGE, Json, Plot
+from simseek_core.result.numerals import number, point, varying
 from simseek_core.result.selection import Leader, Selection
-from simseek_core.result.sentences import number, point, value_name, varying
+from simseek_core.result.sentences import value_name
 
 
 def plots(evidence: Evidence) -> list[Plot | None]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from simseek_api.figures import look
 from simseek_api.figures.evidence import LATEST_RUNS, Evidence
 from simseek_api.figures.look import BLUE, GREY, RED, Json, Plot
-from simseek_core.result.sentences import time_unit
+from simseek_core.result.numerals import time_unit
 
 _MOST_LABELS = 20
 _OVERLAP_SECONDS = 0.005  # a run's start and its length come from two clocks

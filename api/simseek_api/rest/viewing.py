@@ -1,11 +1,12 @@
-"""The routes that put studies into words and pictures."""
+"""The routes that put studies into words, tables and pictures."""
 
 from typing import Annotated
 
 from fastapi import Depends, Query, Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 
 from simseek_api import summary
+from simseek_api.export import as_csv, candidate_rows
 from simseek_api.figures import Figures, draw
 from simseek_api.rest import gate
 from simseek_api.rest.gate import TheCaller, TheService
@@ -14,6 +15,7 @@ from simseek_api.rest.replies import Page, as_json, page, unless_unchanged
 from simseek_api.views import Failure, StudyView
 from simseek_core.errors import StudyError
 from simseek_core.result import Result
+from simseek_core.result.selection import Candidate
 
 router = gate.router("viewer", "Viewing")
 
@@ -56,6 +58,26 @@ def _setting(text: str) -> tuple[str, float]:
         return name, float(value)
     except ValueError:
         raise StudyError("at", f"must be NAME=NUMBER, not {text[:80]!r}") from None
+
+
+@router.get("/studies/{id}/candidates", response_model=Page[Candidate])
+def list_candidates(view: TheView) -> Response:
+    """For a selection: every candidate tried, best first. One page, since the order changes."""
+    return as_json(page(view.candidates()))
+
+
+@router.get(
+    "/studies/{id}/candidates.csv",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/csv": {}}}},
+)
+def export_candidates(view: TheView) -> Response:
+    """The same, as a table."""
+    return StreamingResponse(
+        as_csv(candidate_rows(view.candidates())),
+        media_type="text/csv",
+        headers={"Content-Disposition": f'attachment; filename="candidates-{view.entry.id}.csv"'},
+    )
 
 
 @router.get("/studies/{id}/failures", response_model=Page[Failure])

@@ -14,11 +14,12 @@ const STOP_RULES = {
 };
 
 export function actionButtons(study) {
-  const { state, actions, notes } = study.summary;
+  const { state, kind, actions, notes } = study.summary;
   const save = (route, suffix) => () =>
     download(`${study.path}/${route}`, `${study.summary.name}${suffix}`).catch(study.complain);
   const reading = [
     button("Export CSV", save("runs.csv", "-runs.csv")),
+    kind === "selection" && button("Export candidates", save("candidates.csv", "-candidates.csv")),
     button("Report", save("report", ".html")),
   ];
   if (!study.mayChange) return reading;

@@ -83,10 +83,20 @@ def _act(
         print(f"To go on, loosen that rule: --set stop.{result.reason}=...", file=sys.stderr)
 
 
-def export(study: WhichStudy = None, store: StoreFile = None, output: OutputFile = None) -> None:
-    """Write a study's runs as CSV."""
+def export(
+    study: WhichStudy = None,
+    store: StoreFile = None,
+    output: OutputFile = None,
+    candidates: Annotated[
+        bool, Option("--candidates", help="For a selection: a row for each candidate, best first.")
+    ] = False,
+) -> None:
+    """Write a study's runs, or its candidates, as CSV."""
+    from simseek_api.export import as_csv, candidate_rows
+
     with open_studies(store) as studies:
-        write_out(studies.find(study).csv(), output)
+        found = studies.find(study)
+        write_out(as_csv(candidate_rows(found.candidates())) if candidates else found.csv(), output)
 
 
 def write_out(pieces: Iterable[str], output: Path | None) -> None:
