@@ -2,13 +2,15 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 
 from simseek_core.errors import UnavailableError
 
 log = logging.getLogger(__name__)
 
-_REST_SECONDS = 0.02  # between rounds, however often they are called for
+# However often rounds are called for, they rest in between, and for longer if they are dear.
+_REST_SECONDS, _REST_TIMES_COST = 0.02, 10
 
 
 class Rounds:
@@ -30,6 +32,7 @@ class Rounds:
         is_failing = False
         while not self._stopped.is_set():
             self._called.clear()
+            began = time.monotonic()
             try:
                 self._job()
                 is_failing = False
@@ -39,5 +42,6 @@ class Rounds:
                 is_failing = True
                 self._stopped.wait(self._seconds)
             else:
-                if not self._stopped.wait(_REST_SECONDS):
-                    self._called.wait(self._seconds)
+                rest = max(_REST_SECONDS, _REST_TIMES_COST * (time.monotonic() - began))
+                if not self._stopped.wait(min(rest, self._seconds)):
+                    self._called.wait(max(self._seconds - rest, 0))

@@ -1,8 +1,9 @@
 """A study's result document: the search's last answer, with the store's live facts."""
 
-import json
 from datetime import UTC, datetime
 from typing import Any
+
+from pydantic_core import from_json
 
 from simseek_api.roster import Supply
 from simseek_api.store.prepared import AnyRow
@@ -11,7 +12,7 @@ Document = dict[str, Any]
 
 
 def document(row: AnyRow, supply: Supply) -> Document:
-    result: Document = json.loads(row.result)
+    result: Document = from_json(row.result)
     is_running = row.state == "running"
     if is_running and supply.slots and supply.mismatched:
         result["warnings"].append(f"{_mismatch(row, supply)}, so they get none of its runs.")
@@ -34,7 +35,7 @@ def document(row: AnyRow, supply: Supply) -> Document:
 
 def _simulator(row: AnyRow) -> Document:
     files = {"fingerprint": row.fingerprint} if row.fingerprint else {}
-    return dict(json.loads(row.details or "{}")) | {"name": row.simulator} | files
+    return dict(from_json(row.details or "{}")) | {"name": row.simulator} | files
 
 
 def _waiting(row: AnyRow, supply: Supply) -> str | None:

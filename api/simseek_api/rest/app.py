@@ -12,6 +12,7 @@ from simseek_api.rest import (
     changing,
     drafts,
     events,
+    manners,
     pages,
     probes,
     problems,
@@ -33,6 +34,7 @@ def create_app(service: Service, token: str) -> FastAPI:
     app.state.slot_threads = CapacityLimiter(_SLOT_THREADS)
     problems.install(app)
     app.add_middleware(probes.TimeRequests)
+    app.add_middleware(manners.HttpManners)
     for routes in (
         working,
         reading,

@@ -13,6 +13,7 @@ from simseek_api.store.prepared import AnyRow
 log = logging.getLogger(__name__)
 
 _LEFT_ALONE_SECONDS = 0.5  # a study stepped more lately is being looked after, perhaps elsewhere
+_ADJUSTMENTS_A_SECOND = 50  # of all studies together, while workers come and go
 _RECONNECT_SECONDS = 5.0  # for workers to find a server again, on top of their lease
 
 
@@ -36,9 +37,10 @@ class Sweep:
     def __call__(self) -> None:
         self._take_back_lapsed()
         with self._database.reading() as connection:
-            for study in studies.unsettled(connection):
+            unsettled = studies.unsettled(connection)
+            for study in unsettled:
                 slots = self._roster.supply(connection, study).slots
-                if self.only in (None, study.key) and _needs_step(study, slots):
+                if self.only in (None, study.key) and _needs_step(study, slots, len(unsettled)):
                     self._wakeups.wake(study.key)
         self._stepper.drop_idle()
 
@@ -58,8 +60,11 @@ class Sweep:
             self._wakeups.announce_work()
 
 
-def _needs_step(study: AnyRow, slots: int) -> bool:
+def _needs_step(study: AnyRow, slots: int, rivals: int) -> bool:
+    rested = study.now - study.stepped
     if study.state == "running" and slots != study.slots:
-        return True
+        is_switch = not (slots and study.slots)  # it starts or stops the study's clock
+        if is_switch or rested > rivals / _ADJUSTMENTS_A_SECOND:
+            return True
     is_due = study.due is not None and study.due <= study.now
-    return bool((is_due or study.has_results) and study.now - study.stepped > _LEFT_ALONE_SECONDS)
+    return bool((is_due or study.has_results) and rested > _LEFT_ALONE_SECONDS)
