@@ -63,6 +63,10 @@ def _data(table: Table, goal: Goal) -> dict[str, Any]:
             if match_name(name, named) or (is_numeric and not goal.match):
                 raise
             continue
+        # A column that is all formulas may be one that the fit never uses.
+        is_used = any(map(is_number, cells)) or len(table.columns) <= 1 + bool(goal.along)
+        if match_name(name, named) or (is_used and not goal.match):
+            table.require_computed(name)
         data[name] = [
             cell if isinstance(value, float) and math.isinf(value) else value
             for cell, value in zip(cells, values, strict=True)
@@ -94,6 +98,7 @@ def _candidates(table: Table, study: Study) -> list[Params]:
 
 
 def _candidate_values(table: Table, name: str, study: Study) -> list[Value]:
+    table.require_computed(name)
     declared = study.parameters.get(name)
     choices = (declared.choices or []) if isinstance(declared, Parameter) else [declared]
     if any(isinstance(choice, str) for choice in choices):

@@ -1,18 +1,21 @@
 """The one reader of tables: fit data, candidates, warm starts and programs' outputs.
 
 Bytes become text (`text`) and rows (`rows`), or rows at once (`workbook`). `layout` finds the
-header and the body among them, and a `Table` says what the cells mean.
+header and the body among them, `summaries` takes out totals, and a `Table` says what the cells mean.
 """
 
+import logging
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_core.study.goal import Reading
 from simseek_worker.tables.layout import Layout
+from simseek_worker.tables.numbers import NEVER_COMPUTED
 from simseek_worker.tables.rows import ONE_COLUMN, SPACED, Row, fold, is_value, split
+from simseek_worker.tables.summaries import Summaries
 from simseek_worker.tables.table import Table
 from simseek_worker.tables.text import decode, read_bytes
 from simseek_worker.tables.workbook import is_workbook, read_sheet
@@ -21,6 +24,8 @@ __all__ = ["Table", "parse_table", "read_table"]
 
 _SEPARATED_BY = {",": "commas", ";": "semicolons", "\t": "tabs"} | dict.fromkeys(SPACED, "spaces")
 _INDEX_HEADING = re.compile(r"(Unnamed: \d+)?")
+_ROWS_QUOTED = 5
+_log = logging.getLogger(__name__)
 
 
 def read_table(
@@ -31,7 +36,10 @@ def read_table(
     The `expected` headings help to find the encoding, the sheet and the header. A heading that
     differs from one in letter case or spaces alone takes its spelling.
     """
-    return parse_table(read_bytes(path, shown), shown, reading, expected)
+    table = parse_table(read_bytes(path, shown), shown, reading, expected)
+    for note in table.notes:
+        _log.warning("%s: %s", shown, note)
+    return table
 
 
 def parse_table(
@@ -43,18 +51,11 @@ def parse_table(
 ) -> Table:
     """As `read_table`. A program's table needs no header: it then has column1, column2, ..."""
     reading = reading or Reading()
-    folded = {fold(name) for name in expected}
-    if is_workbook(content):
-        sheet, rows = read_sheet(content, shown, reading, folded)
-        separator, form = "", f"sheet {sheet!r} of a workbook"
-    else:
-        text, encoding = decode(content, shown, reading.encoding, expected)
-        rows, separator = split(text, shown, folded)
-        kind = f"separated by {_SEPARATED_BY.get(separator, separator)}"
-        form = f"{encoding} text, {'one column' if separator == ONE_COLUMN else kind}"
+    rows, separator, form = _rows(content, shown, reading, expected)
     if not rows:
         raise StudyError(shown, "is empty")
-    header, body = Layout(rows, separator in SPACED).divide(folded)
+    header, below = Layout(rows, separator in SPACED).divide(set(map(fold, expected)))
+    body = below.data
     if not body or (header is None and len(rows) == 1 and not by_program):
         raise StudyError(shown, "needs a header with the columns' names, and rows below it")
     if header is None and not by_program:
@@ -64,7 +65,41 @@ def parse_table(
     _check_widths(len(headings), body, separator, shown)
     columns, repeated = _columns(headings, body)
     lines = [row.line for row in body]
-    return Table(shown, lines, columns, repeated, form, separator, reading.decimal, by_program)
+    notes = list(_notes(below, rows))
+    return Table(
+        shown, lines, columns, repeated, form, separator, reading.decimal, by_program, notes
+    )
+
+
+def _rows(
+    content: bytes, shown: str, reading: Reading, expected: Collection[str]
+) -> tuple[list[Row], str, str]:
+    """The rows, what separates their cells, and the file's form in words."""
+    folded = set(map(fold, expected))
+    if is_workbook(content):
+        sheet, rows = read_sheet(content, shown, reading, folded)
+        return rows, "", f"sheet {sheet!r} of a workbook"
+    text, encoding = decode(content, shown, reading.encoding, expected)
+    rows, separator = split(text, shown, folded)
+    kind = f"separated by {_SEPARATED_BY.get(separator, separator)}"
+    return rows, separator, f"{encoding} text, {'one column' if separator == ONE_COLUMN else kind}"
+
+
+def _notes(below: Summaries, rows: list[Row]) -> Iterator[str]:
+    end = below.data[-1].line
+    left_out = [row for row in below.found if row.line < end]
+    left_out += [row for row in rows if row.line > end and not row.is_comment]
+    if left_out:
+        more = ", ..." * (len(left_out) > _ROWS_QUOTED)
+        quoted = ", ".join(map(_quoted, left_out[:_ROWS_QUOTED]))
+        yield f"left out as a summary or a footnote: {quoted}{more}."
+    if below.doubtful:
+        yield f"{_quoted(below.doubtful)} is read as data. If it sums up other rows, remove it."
+
+
+def _quoted(row: Row) -> str:
+    text = " ".join(cell for cell in row.cells if cell and cell != NEVER_COMPUTED)
+    return f"line {row.line} ({text[:40]!r})" if text else f"line {row.line}"
 
 
 def _headings(header: Row, body: list[Row], separator: str, expected: Collection[str]) -> list[str]:
@@ -107,7 +142,7 @@ def _columns(headings: list[str], body: list[Row]) -> tuple[dict[str, list[str]]
     repeated = []
     for n, name in enumerate(headings):
         if not _INDEX_HEADING.fullmatch(name):
-            cells = [row.cells[n] if n < len(row.cells) else "" for row in body]
+            cells = [row.cell(n) for row in body]
             if columns.setdefault(name, cells) != cells:
                 repeated.append(name)
     return columns, repeated

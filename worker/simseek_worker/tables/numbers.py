@@ -6,6 +6,9 @@ from typing import Literal
 
 Mark = Literal[".", ","]
 
+NEVER_COMPUTED = "(a formula without its value: open and save the workbook)"
+"""Stands in a workbook's cell for a number that the file does not hold."""
+
 _EMPTY = {"", "-", "--", "–", "—", ".", "..", "?", "null", "none", "missing", "nat"}
 _NOT_AVAILABLE = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "-nan"}
 _MISSING = _EMPTY | _NOT_AVAILABLE

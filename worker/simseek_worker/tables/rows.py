@@ -36,6 +36,9 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
     @property
     def reach(self) -> int:
         """How many cells it has, without the empty ones at its end."""

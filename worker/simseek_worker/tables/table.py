@@ -7,7 +7,13 @@ from functools import cached_property
 from simseek_core.errors import StudyError
 from simseek_core.outputs import Value
 from simseek_core.study.goal import mistyped_row
-from simseek_worker.tables.numbers import Mark, evident_mark, is_missing, read_number
+from simseek_worker.tables.numbers import (
+    NEVER_COMPUTED,
+    Mark,
+    evident_mark,
+    is_missing,
+    read_number,
+)
 
 # By separator. Text in a workbook has no separator, and no custom.
 _CUSTOMARY = {";": ",", "": None}
@@ -30,9 +36,20 @@ class Table:
     """The decimal mark, where the caller knows it."""
     ungrouped: bool
     """Whether the caller knows that no number has a thousands separator."""
+    notes: Sequence[str] = ()
+    """Which rows were left out, and which are in doubt."""
 
     def refusal(self, row: int, name: str, message: str) -> StudyError:
         return StudyError(f"{self.file}, line {self.lines[row]}, column {name!r}", message)
+
+    def require_computed(self, name: str) -> None:
+        if NEVER_COMPUTED in (cells := self.columns[name]):
+            raise self.refusal(
+                cells.index(NEVER_COMPUTED),
+                name,
+                "is a formula without its value, as in a workbook that a script wrote. Open the "
+                "workbook in a spreadsheet program, recalculate it and save it",
+            )
 
     def values(self, name: str) -> list[Value | None]:
         """A column's numbers, booleans and text, with None for the missing ones."""
@@ -45,7 +62,11 @@ class Table:
         """As `values`, but text is refused if the column is mostly numbers, or must be."""
         values = self.values(name)
         if (row := mistyped_row(values, numeric)) is not None:
-            raise self.refusal(row, name, f"{str(values[row])[:80]!r} is not a number; correct it")
+            self.require_computed(name)
+            text = str(values[row])[:80]
+            raise self.refusal(
+                row, name, f"{text!r} is not a number; correct it, or remove the row"
+            )
         return values
 
     @cached_property

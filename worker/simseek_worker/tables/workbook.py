@@ -11,12 +11,14 @@ from simseek_core import limits
 from simseek_core.errors import StudyError, suggest
 from simseek_core.outputs import match_name
 from simseek_core.study.goal import Reading
+from simseek_worker.tables.numbers import NEVER_COMPUTED
 from simseek_worker.tables.rows import Row, filled_rows, is_value, names_found
 
 _ZIP = b"PK\x03\x04"
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _SAMPLE_ROWS = 300
-_NEVER_COMPUTED = "(a formula without its value: open and save the workbook)"
+_TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_COMPUTED = re.compile(rb"(</f>|<f [^>]*/>)<v>(?!0?<)")
 
 
 def is_workbook(content: bytes) -> bool:
@@ -51,6 +53,7 @@ def _sheets(content: bytes, shown: str, reading: Reading) -> dict[str, list[Row]
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > 4 * limits.FILE_BYTES:
             raise StudyError(shown, "is too large; save the one sheet as CSV")
+        no_values = (None, 0) if _stores_zeros_for_formulas(archive) else (None,)
     values, formulas = (
         load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
         for computed in (True, False)
@@ -63,21 +66,37 @@ def _sheets(content: bytes, shown: str, reading: Reading) -> dict[str, list[Row]
     else:
         raise StudyError(shown, f"has no sheet {wanted!r}. {suggest(wanted, titles)}")
     mark = reading.decimal or "."
-    sheets = {t: list(filled_rows(_cells(values[t], formulas[t], mark), shown)) for t in titles}
+    cells = {title: _cells(values[title], formulas[title], mark, no_values) for title in titles}
+    sheets = {title: list(filled_rows(rows, shown)) for title, rows in cells.items()}
     return {title: _without_margin(rows) for title, rows in sheets.items() if rows}
 
 
-def _cells(values: Any, formulas: Any, mark: str) -> Iterator[tuple[int, list[str]]]:
+def _stores_zeros_for_formulas(archive: zipfile.ZipFile) -> bool:
+    """XlsxWriter does, and marks the workbook to be computed when it is opened."""
+
+    def found(pattern: re.Pattern[bytes], part: str) -> bool:
+        return any(
+            pattern.search(archive.read(name)) for name in archive.namelist() if part in name
+        )
+
+    return found(_TO_BE_COMPUTED, "workbook.xml") and not found(_COMPUTED, "worksheets/")
+
+
+def _cells(
+    values: Any, formulas: Any, mark: str, no_values: Collection[int | None]
+) -> Iterator[tuple[int, list[str]]]:
     # Some programs record a wrong size for the sheet.
     values.reset_dimensions()
     formulas.reset_dimensions()
     for line, (row, sources) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
-        yield line, [_text(cell, source, mark) for cell, source in zip(row, sources, strict=True)]
+        yield line, [_text(*pair, mark, no_values) for pair in zip(row, sources, strict=True)]
 
 
-def _text(cell: Any, source: Any, mark: str) -> str:
+def _text(cell: Any, source: Any, mark: str, no_values: Collection[int | None]) -> str:
+    if source.data_type == "f" and cell.data_type != "str" and cell.value in no_values:
+        return NEVER_COMPUTED
     if (value := cell.value) is None:
-        return _NEVER_COMPUTED if source.data_type == "f" and cell.data_type != "str" else ""
+        return ""
     text = str(value).removesuffix(" 00:00:00")
     if not isinstance(value, float):
         return text
