@@ -7,7 +7,7 @@ from scipy import stats
 
 from simseek_core import limits
 from simseek_core.errors import RunError, StudyError
-from tests.worker.dynamics.drawing import series_of, simulate, variable
+from tests.worker.dynamics.drawing import flow, series_of, simulate, stock, variable
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,10 @@ from tests.worker.dynamics.drawing import series_of, simulate, variable
         ("-2^2", -4),
         ("2^3^2", 512),
         ("2^-1 * -4", -2),
+        ("2^-1^2", 2),
+        ("(not 2 = 3) + 2*(not (2 = 3)) + 4*(not 0 = 1)", 6),
+        ("(2 = true) + 2*((1 < 2) <> 5) + 4*(0 = false)", 5),
+        ("If 1 > 2\n 1\nElse If 2 > 1\nThen\n 5\nEnd If", 5),
         (".5e1 + 1. + 2E-1", 6.2),
         ("2 * 13 mod 5 * 3", 3),
         ("-7 MOD 3", -1),
@@ -79,6 +83,12 @@ def test_poisson_probabilities_agree_with_scipy(tmp_path):
     for name, expected in (("CDF", stats.poisson.cdf), ("PMF", stats.poisson.pmf)):
         found = series_of(tmp_path, f"{name}Poisson(T(), 3)", start=-1, step=0.5)
         assert found == pytest.approx(expected(counts, 3))
+
+
+def test_alpha_and_omega_are_a_flows_ends_and_self_is_the_element(tmp_path):
+    parts = stock("a", 8), stock("b", 0), flow("f", "([Alpha] - [Omega]) / 4", "a", "b")
+    found = simulate(tmp_path, *parts, variable("n", "Delay([Self], 1, 0) + 1"), length=2)
+    assert (found["b"], found["n"]) == ([0, 2, 3], [1, 2, 3])
 
 
 def test_macros_define_constants_and_functions(tmp_path):

@@ -23,8 +23,8 @@ XMILE = """<?xml version="1.0" encoding="UTF-8"?>
 </xmile>"""
 
 
-def vensim(folder, *equations, comment="", head="", **settings):
-    times = "INITIAL TIME = 0", "FINAL TIME = 2", "TIME STEP = 1", "SAVEPER = 1"
+def vensim(folder, *equations, comment="", head="", start=0, end=2, step=1, **settings):
+    times = f"INITIAL TIME = {start}", f"FINAL TIME = {end}", f"TIME STEP = {step}", "SAVEPER = 1"
     text = "".join(f"{line}\n ~\n ~ {comment}\n |\n\n" for line in (*equations, *times))
     return simulator(folder, f"{{UTF-8}}\n{head}{text}", "tank.mdl", **settings)
 
@@ -62,6 +62,40 @@ def test_the_time_step_and_length_can_be_replaced(tmp_path):
     found = model.run({"Water Level": 128}, 0)
     assert (found["Water Level"], found["Ends"][0]) == ([128, 96, 72, 54], 1.5)
     assert model.details() == {"time_step": 0.5, "time_length": 1.5, "integration": "Euler"}
+
+
+def test_time_settings_that_are_equations_follow_the_parameters_and_the_run(tmp_path):
+    model = vensim(tmp_path, "A = 0", "B = 2", "C = 1", start="A", end="B", step="C")
+    assert model.run({"A": 1, "B": 2.5, "C": 0.5}, 0)["time"] == [1, 1.5, 2, 2.5]
+    model = vensim(tmp_path, "A = 0", start="A", time_length=2)
+    assert model.run({"A": 5}, 0)["time"] == [5, 6, 7]
+    model = vensim(tmp_path, *TANK, end="IF THEN ELSE(Water Level < 10, Time, 99)")
+    assert model.run({}, 0)["Water Level"] == [64, 32, 16, 8]
+
+
+def test_other_start_values_follow_a_stocks_and_never_meet_the_files_own(tmp_path):
+    model = vensim(tmp_path, "Ill = INTEG(0, 0)", "Ratio = INTEG(0, 1 / Ill)")
+    assert model.run({"Ill": 4}, 0)["Ratio"] == [0.25] * 3
+
+
+def test_xmile_knows_its_own_names_for_the_clock(tmp_path):
+    text = XMILE.replace("<eqn>2</eqn>", "<eqn>DT + 10*STARTTIME + 100*stoptime</eqn>")
+    assert simulator(tmp_path, text, "t.xmile", time_step=0.5).run({}, 0)["life"][0] == 310.5
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("</stock>", "<conveyor><len>2</len></conveyor></stock>", r"\[Nivå\] is a conveyor"),
+        ("<aux", '<module name="m"><connect to="m.a" from="life"/></module><aux', "a module"),
+        ("<eqn>2</eqn>", "", r"\[life\] has no equation"),
+        ("<dt>1</dt>", "", "no <dt>"),
+    ],
+    ids=["conveyor", "module", "equation", "step"],
+)
+def test_xmile_that_pysd_would_misread_is_refused_by_name(tmp_path, old, new, words):
+    with pytest.raises(StudyError, match=words):
+        simulator(tmp_path, XMILE.replace(old, new), "tank.xmile").details()
 
 
 def test_the_seed_repeats_a_run(tmp_path):

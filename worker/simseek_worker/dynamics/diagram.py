@@ -64,6 +64,9 @@ class Diagram:
             return found[0]
         if found:
             raise ModelError(f"[{name}] could be any of {len(found)} linked elements; rename one")
+        ends = {"alpha": user.source, "omega": user.target} if user.kind == "Flow" else {}
+        if meant := (ends | {"self": user}).get(key):
+            return meant
         names = [element.name for element in self.elements]
         if key in map(str.casefold, names):
             raise ModelError(f"[{name}] has no link to it; draw one")

@@ -85,6 +85,8 @@ class Translator:
         with self._deeper():
             if node.data in ("equality", "comparison"):
                 left, right = map(self.value, parts(node))
+                if node.data == "equality" and any(map(self._is_truth, parts(node))):
+                    left, right = f"bool({left})", f"bool({right})"
                 return f"({left} {_RELATIONS[words(node)[0]]} {right})"
             terms = [self.condition(part) for part in parts(node)]
         if node.data == "deny":
@@ -103,6 +105,11 @@ class Translator:
         if self._element is None:
             raise ModelError(f"a macro's constant cannot use {words(node)[0]}")
         return self._diagram.resolve(self._element, words(node)[0][1:-1])
+
+    def _is_truth(self, node: Node) -> bool:
+        """Beside true or false, StochSD takes every number but 0 to be true."""
+        name = words(node)[0].casefold() if node.data == "name" else ""
+        return node.data in _CONDITIONS or (name in ("true", "false") and name not in self._scope)
 
     @contextmanager
     def _deeper(self) -> Iterator[None]:

@@ -43,11 +43,11 @@ class PySDModel(Model):
             with suppress(ArithmeticError):
                 model.initialize()
             time = model.time
-            start = float(time.initial_time())
-            step = step or float(time.time_step())
-            self.clock = Clock(start, step, length or float(time.final_time()) - start)
             time.set_control_vars(time_step=step)
-            self._saved_every = self._saving_period(float(time.saveper()))
+            start, end = float(time.initial_time()), float(time.final_time())
+            self.clock = Clock(start, float(time.time_step()), length or end - start)
+            self._step, self._length = step, length
+            self._saved_every = self._saving_period(model)
             self._described = [
                 row
                 for row in model.doc.to_dict("records")
@@ -61,21 +61,19 @@ class PySDModel(Model):
         return self._variables
 
     def run(self, values: dict[str, float], seed: int) -> Series:
-        constants: dict[str, float] = {}
-        starts: dict[str, float] = {}
-        for name, value in values.items():
-            row = self._by_name[name]
-            (starts if _is_stock(row) else constants)[row["Py Name"]] = value
         with _reporting(RunError, "The model failed"):
             # PySD draws from numpy's global generator, and keeps parameters from run to run.
             np.random.seed(seed)
-            table = self._load().run(
-                params=constants,
-                initial_condition=(self.clock.start, starts) if starts else "original",
+            model = self._load()
+            for name, value in values.items():
+                _set(model, self._by_name[name], value)
+            # What the study does not replace stays the model's own equation, which may move.
+            time = model.time
+            table = model.run(
                 return_columns=[row["Real Name"] for row in self._described],
-                final_time=self.clock.end,
-                time_step=self.clock.step,
-                saveper=self._saved_every,
+                final_time=self._length and (lambda: time.initial_time() + self._length),
+                time_step=self._step,
+                saveper=self._saved_every or (lambda: time.time_step()),
             )
         return self._series(table)
 
@@ -85,11 +83,14 @@ class PySDModel(Model):
                 Path(folder, name).write_bytes(code)
             return pysd.load(Path(folder, MAIN_MODULE), initialize=False)
 
-    def _saving_period(self, own: float) -> float:
-        """The model's own, if it falls on the steps and on the end."""
+    def _saving_period(self, model: Any) -> float | None:
+        """The model's own, if it is sure to fall on the steps and on the end."""
+        if any(model.dependencies[key].keys() - set(_SETTINGS[1:]) for key in _SETTINGS[1:]):
+            return None
+        own = float(model.time.saveper())
         counts = (own / self.clock.step, self.clock.length / own) if own > 0 else (0.5,)
         fits = all(abs(count - round(count)) < SLACK and count > 0.5 for count in counts)
-        return own if fits else self.clock.step
+        return own if fits else None
 
     def _list_variables(self, model: Any) -> Iterator[Variable]:
         for name, row in self._by_name.items():
@@ -126,6 +127,15 @@ class PySDModel(Model):
 
 def _is_stock(row: dict[str, Any]) -> bool:
     return row.get("Subtype") == "Integ"
+
+
+def _set(model: Any, row: dict[str, Any], value: float) -> None:
+    if not _is_stock(row):
+        model.set_components({row["Py Name"]: value})
+        return
+    # PySD's `initial_condition` would first start from the file's value, which may divide by zero.
+    (state,) = model.dependencies[row["Py Name"]]
+    getattr(model.components, state).init_func = lambda: value
 
 
 def _is_steady(model: Any, row: dict[str, Any]) -> bool:
@@ -166,4 +176,6 @@ def _reporting(kind: type[SimseekError], lead: str) -> Iterator[None]:
             raise
         except Exception as error:
             cause = " ".join(str(error).split()) or type(error).__name__
+            if isinstance(error, KeyError):
+                cause = f"the name {cause} is unknown"
             raise kind(f"{lead}: {clean_text(cause, _MESSAGE_CHARACTERS)}") from None

@@ -18,21 +18,23 @@ _statement: expression | assignment | definition | choice | throw | give
 assignment: NAME _ARROW expression
 definition: call _ARROW expression | _FUNCTION call block _END_FUNCTION
 choice: _IF _branch (_ELSE_IF _branch)* (_ELSE block)? _END_IF
-_branch: expression _THEN block
+_branch: expression (_THEN | _NL _THEN?) block
 throw: _THROW TEXT
 give: _RETURN expression
 
 ?expression: either
 ?either: differ (_OR differ)*
 ?differ: both (_XOR both)*
-?both: negation (_AND negation)*
-?negation: _NOT negation -> deny | equality
-?equality: comparison (EQUALS comparison)?
+?both: equality (_AND equality)*
+?equality: negation (EQUALS negation)?
+?negation: _NOT negation -> deny | comparison
 ?comparison: sum (COMPARES sum)?
 ?sum: product (SIGN product)*
 ?product: signed ((TIMES | MOD) signed)*
 ?signed: SIGN signed | power
-?power: atom ("^" signed)?
+?power: atom ("^" exponent)?
+?exponent: signed_atom | signed_atom "^" exponent -> power
+?signed_atom: atom | SIGN signed_atom -> signed
 ?atom: NUMBER -> number | REFERENCE -> reference | NAME -> name | call | vector
      | _OPEN expression _CLOSE
 call: NAME _OPEN (expression (_COMMA expression)*)? _CLOSE
