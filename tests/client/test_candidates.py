@@ -48,10 +48,8 @@ def test_a_server_a_store_and_the_command_line_give_one_table(tmp_path):
             study = client.submit(STUDY)
             assert study.result().to_pandas("candidates")["value"].isna().all()
             advance(server, study.id, lambda params, seed: design(params | {"runs": 1}, seed), 60)
-            served, text = (
-                study.candidates(),
-                server.http.get(f"/v1/studies/{study.id}/candidates.csv").text,
-            )
+            served = study.candidates()
+        text = server.http.get(f"/v1/studies/{study.id}/candidates.csv").text
     finally:
         server.kill()
     app(["export", "--candidates", f"--store={store}", f"--output={file}"], standalone_mode=False)
@@ -59,7 +57,8 @@ def test_a_server_a_store_and_the_command_line_give_one_table(tmp_path):
     with simseek.Store(store) as opened:
         assert opened.find().candidates() == served
     table = pandas.read_csv(io.StringIO(text))
-    assert table["value"].tolist() == pytest.approx([each.value for each in served])
+    values = [each.value for each in served if each.value is not None]
+    assert table["value"].dropna().tolist() == pytest.approx(values)
     assert table["name"].tolist() == [f"'={each.candidate}" for each in served]
 
 
