@@ -1,7 +1,8 @@
 """The one reader of tables: fit data, candidates, warm starts and programs' outputs.
 
 Bytes become text (`text`) and rows (`rows`), or rows at once (`workbook`). `layout` finds the
-header and the body among them, `summaries` takes out totals, and a `Table` says what the cells mean.
+header and the body among them, `summaries` takes out totals, and a `Table` says what the cells
+mean.
 """
 
 import logging
