@@ -39,13 +39,14 @@ class Space:
 
     def params(self, x: Vector) -> Params:
         """What a run at `x` receives, plain values included."""
-        return self._named(self.box.values(x).tolist())
+        return self.named(self.box.values(x).tolist())
 
     def exactly(self, params: Mapping[str, Any]) -> Params:
         """Values that `locate` accepts, as a run would receive them."""
-        return self._named([float(params[name]) for name in self.names])
+        return self.named([float(params[name]) for name in self.names])
 
-    def _named(self, values: list[float]) -> Params:
+    def named(self, values: list[float]) -> Params:
+        """What a run receives, given the values of the free parameters."""
         params = self._template | dict(zip(self.names, values, strict=True))
         for name in self._whole:
             params[name] = int(params[name])

@@ -1,6 +1,7 @@
 """What every boundary method is: a planner of batches in the unit cube, and a fitted surface."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -30,6 +31,10 @@ class Surface(ABC):
     @abstractmethod
     def certainty(self, points: Vector) -> Vector:
         """The z for which Φ(z) is the probability that the true chance is above the level."""
+
+    def certainty_then_chance(self, points: Vector) -> tuple[Vector, Callable[[], Vector]]:
+        """The certainty, and the chance on demand. Override it if the two share their work."""
+        return self.certainty(points), lambda: self.chance(points)
 
 
 @dataclass(eq=False)

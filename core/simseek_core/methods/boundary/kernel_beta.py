@@ -1,5 +1,6 @@
 """The inference of the Separatrix paper: a beta distribution from density-corrected kernels."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,9 @@ class KernelBeta(Surface):
         count = _bell(squares, self.scale).sum(axis=1)
         wanted = self._options.inference_neighbours * count**self._exponent
         k = np.minimum(np.maximum(wanted, 3), len(self._points) - 1).astype(int)
-        reach = np.sort(squares)[np.arange(len(points)), k]
+        most = k.max(initial=0)
+        nearest = np.partition(squares, most)[:, : most + 1]
+        reach = np.sort(nearest)[np.arange(len(points)), k]
         bandwidth = np.clip(np.sqrt(reach), _NARROWEST, 1.0)
         kernel = _bell(squares, bandwidth[:, None])
         weight = kernel @ self.sparseness + 1e-300
@@ -119,7 +122,11 @@ class KernelBeta(Surface):
         return local.mode, np.minimum(low, local.mode), np.maximum(high, local.mode)
 
     def certainty(self, points: Vector) -> Vector:
-        return -ndtri(self.below(self.local(points)))
+        return self.certainty_then_chance(points)[0]
+
+    def certainty_then_chance(self, points: Vector) -> tuple[Vector, Callable[[], Vector]]:
+        local = self.local(points)
+        return -ndtri(self.below(local)), lambda: local.mode
 
     def information(self, tests: Vector, candidates: Vector) -> Vector:
         """What a run at each candidate is expected to tell about the test points' sides (15).

@@ -16,9 +16,15 @@ _RUNS_TO_TAKE_SIDES = 10
 _FAILING_SHARE_TO_MENTION = 0.02
 
 
-def params_at(space: Space, region: Region, point: Vector) -> Params:
-    """What a run at a point of the unit cube receives."""
-    return space.params(space.box.snap(space.box.scaled(region.values(point))))
+def params_at(space: Space, region: Region, points: Vector) -> list[Params]:
+    """What runs at these points of the unit cube receive."""
+    return [space.named(row) for row in _values(space, region, points)]
+
+
+def _values(space: Space, region: Region, points: Vector) -> list[list[float]]:
+    box = space.box
+    rows: list[list[float]] = box.values(box.snap(box.scaled(region.values(points)))).tolist()
+    return rows
 
 
 def predictions(chart: Chart, points: Vector) -> list[Prediction]:
@@ -31,12 +37,10 @@ def predictions(chart: Chart, points: Vector) -> list[Prediction]:
 
 def describe(study: Study, space: Space, method: Explorer, chart: Chart) -> Boundary:
     def named(points: Vector) -> list[Params]:
-        box = space.box
-        values = box.values(box.snap(box.scaled(method.region.values(points))))
-        kinds = [int if whole else float for whole in box.integer]
+        kinds = [int if whole else float for whole in space.box.integer]
         return [
             {name: kind(value) for name, kind, value in zip(space.names, kinds, row, strict=True)}
-            for row in sorted(values.tolist())
+            for row in sorted(_values(space, method.region, points))
         ]
 
     runs = method.runs
@@ -65,7 +69,7 @@ def _cheapest(study: Study, space: Space, region: Region, chart: Chart) -> Cheap
     point = chart.cheapest(np.array([prices.get(name, 0.0) for name in space.names]))
     if point is None:
         return None
-    params = params_at(space, region, point)
+    (params,) = params_at(space, region, point[None])
     cost = sum(price * float(params[name]) for name, price in prices.items())
     return Cheapest(params=params, cost=cost, **dict(predictions(chart, point[None])[0]))
 

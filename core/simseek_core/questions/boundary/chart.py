@@ -55,12 +55,16 @@ class Chart:
         return np.vstack([self._survey, *extra])
 
     @cached_property
+    def _at_landmarks(self) -> tuple[Vector, Callable[[], Vector]]:
+        return self.surface.certainty_then_chance(self._landmarks)
+
+    @property
     def _certainty(self) -> Vector:
-        return self.surface.certainty(self._landmarks)
+        return self._at_landmarks[0]
 
     @cached_property
     def _margin(self) -> Vector:
-        return self.surface.chance(self._landmarks) - self._level
+        return self._at_landmarks[1]() - self._level
 
     def _share(self, at_landmarks: Vector | Mask) -> float:
         return float(np.mean(at_landmarks[: len(self._survey)]))

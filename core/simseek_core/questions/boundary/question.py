@@ -96,16 +96,16 @@ class BoundaryQuestion(Question):
         return self.issued < _PROBES
 
     def propose(self, count: int, budget: Budget) -> list[Request]:
-        requests: list[Request] = []
-        while len(requests) < count and (self.queue or self._plan(count - len(requests), budget)):
+        seeds: dict[int, int] = {}
+        while len(seeds) < count and (self.queue or self._plan(count - len(seeds), budget)):
             point, replication = self.queue[0], self.issued % self.method.replications
             if replication + 1 == self.method.replications:
                 self.queue.popleft()
             self.issued += 1
-            self.pending[self.issued] = point
-            params = params_at(self._space, self.method.region, point)
-            requests.append(Request(self.issued, params, self._seed(replication)))
-        return requests
+            self.pending[self.issued], seeds[self.issued] = point, self._seed(replication)
+        region = self.method.region
+        points = np.array([self.pending[key] for key in seeds]).reshape(-1, region.size)
+        return list(map(Request, seeds, params_at(self._space, region, points), seeds.values()))
 
     def _plan(self, count: int, budget: Budget) -> bool:
         if self._batches_are_spent(budget.stop):
