@@ -1,6 +1,7 @@
 """Comparing a run's outputs with data."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,13 @@ class Fit:
         for pair in pairs:
             if pair not in self._columns:
                 self._columns[pair] = self._column(*pair)
-        return [self._columns[pair] for pair in pairs]
+        columns = [self._columns[pair] for pair in pairs]
+        if not any(column.data.size for column in columns):
+            raise RunError(
+                f"The data columns that match an output ({', '.join(c for c, _ in pairs[:20])}) "
+                "are empty. Fill them in, or pair others with goal.match."
+            )
+        return columns
 
     def unused(self, outputs: Outputs) -> list[str]:
         used = {column.name for column in self.columns(outputs)}
@@ -75,6 +82,21 @@ class Fit:
         if np.isnan(modelled).any():
             raise RunError(f"The output {column.output!r} is NaN where there are data.")
         return modelled
+
+    def resampled(self, outputs: Outputs, like: Outputs) -> Outputs:
+        """A run's series at the places of `like`'s axis, so that the two can be averaged."""
+        if not self._goal.along:
+            return outputs
+        name = self._axis_name(like)
+        if outputs.get(name, like[name]) == like[name]:
+            return outputs
+        axis, places = series(outputs, name), series(like, name)
+        order, moved = np.argsort(axis, kind="stable"), dict(outputs)
+        for output in outputs:
+            with suppress(RunError):  # text and tables stay as they are
+                if len(values := series(outputs, output)) == len(axis):
+                    moved[output] = np.interp(places, axis[order], values[order]).tolist()
+        return moved | {name: like[name]}
 
     def _pairs(self, outputs: Outputs) -> list[tuple[str, str]]:
         goal = self._goal

@@ -8,8 +8,8 @@ from simseek_core.errors import RunError
 from simseek_core.measure import Measure
 from simseek_core.questions.optimum.score import Scorer
 from simseek_core.study import Study
-from tests.core.minimising import answer
-from tests.core.optimum.studies import WIDE, solve
+from tests.core.minimising import answer, drive
+from tests.core.optimum.studies import WIDE, begin, solve
 
 TIMES = np.arange(8.0)
 DECAY = [510, 348, 260, 171, 128, 84, 66, 41]
@@ -157,3 +157,27 @@ def test_misses_in_long_stretches_are_warned_of(wave, noise, warns):
     goal = {"kind": "fit", "along": "day", "data": {"day": days.tolist(), "y": data.tolist()}}
     result = solve(lambda x: {"day": days, "y": x[0] * days}, WIDE, goal=goal).result()
     assert ["long stretches" in warning for warning in result.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize("seeds", ["locked", "fresh"])
+@pytest.mark.parametrize("lengths", [(6, 7), (3, 30)], ids=["as many times", "any number"])
+def test_runs_with_times_of_their_own_are_averaged_at_the_same_times(seeds, lengths):
+    def simulate(run):
+        rng = np.random.default_rng(run.seed)
+        times = rng.permutation([0, 4, *rng.uniform(0, 4, rng.integers(*lengths))])
+        offset = rng.normal(0, 0.1)
+        return {"t": times, "y": run.params["x0"] * times + offset, "offset": offset, "note": "ok"}
+
+    goal = {"kind": "fit", "along": "t", "data": {"t": [0, 1, 2, 4], "y": [0, 2, 4, 8]}}
+    tables = {"runs": {"replications": 3, "seeds": seeds}, "stop": {"runs": 120}}
+    best = drive(begin({"start": 1}, goal=goal, **tables), simulate).result().best
+    times, offset = np.array(best.outputs["t"]), best.outputs["offset"]
+    assert (times.min(), times.max(), best.outputs["note"]) == (0, 4, "ok")
+    assert best.outputs["y"] == pytest.approx(best.params["x0"] * times + offset)
+
+
+def test_a_run_fails_if_only_empty_columns_match_its_outputs():
+    search = begin({"start": 1}, goal={"kind": "fit", "data": {"y": [None], "z": [1]}})
+    result = drive(search, lambda _: {"y": 1}).result()
+    assert result.state == "failed"
+    assert "(y) are empty" in result.error

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from simseek_core.fit import Fit
 from simseek_core.outputs import Outputs, Params
 from simseek_core.questions.optimum.bench import Seeds
 from simseek_core.questions.optimum.descent import Descent
@@ -27,12 +28,14 @@ class Past(Saved):
 
     means: dict[bytes, tuple[int, Score, Outputs]] = field(default_factory=dict)
 
-    def absorb(self, descent: Descent, key: bytes, run: Leader, replications: int) -> None:
+    def absorb(
+        self, descent: Descent, key: bytes, run: Leader, replications: int, fit: Fit | None
+    ) -> None:
         if not run.outputs:
             return
         count, score, outputs = self.means.get(key, (0, run.score, {}))
         score = running_mean(score, run.score, count + 1)
-        outputs = mean_outputs([run.outputs], outputs, count)
+        outputs = mean_outputs([run.outputs], fit, outputs, count)
         self.means[key] = (count + 1, score, outputs)
         mean = replace(run, score=score, outputs=outputs)
         if descent.setting.noisy:

@@ -245,14 +245,14 @@ class OptimumQuestion(Question):
                 self._turn_noisy()
         else:
             self.forbidden += bool(point.runs) and not score.works
-            leader = Leader(point.x, score, mean_outputs(point.runs))
+            leader = Leader(point.x, score, mean_outputs(point.runs, self.scorer.fit))
             if score.works:
                 self._follow(leader) if self.is_noisy else self._watch_for_noise(leader)
             self.descent.learn(point.label, leader)
             self._note_accuracy()
 
     def _measure(self, finale: Finale, point: Point, score: Score) -> None:
-        finale.observe(point, score)
+        finale.observe(point, score, self.scorer.fit)
         if self.scorer.fit and point.label is None:
             if finale.slopes is None:
                 finale.slopes = self.descent.jacobian(point.x)
@@ -299,7 +299,9 @@ class OptimumQuestion(Question):
         self._compare_with_known(key, score)
         leader = Leader(x, score, finding.outputs if finding else {}, self.space.exactly(params))
         if self.is_noisy or self.study.runs.replications > 1:
-            self.past.absorb(self.descent, key, leader, self.study.runs.replications)
+            self.past.absorb(
+                self.descent, key, leader, self.study.runs.replications, self.scorer.fit
+            )
         elif finding or not self.descent.memory.recall(key):
             self.descent.memory.keep(key, score)
             self.descent.learn(None, leader)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simseek_core.fit import sum_of_squares
+from simseek_core.fit import Fit, sum_of_squares
 from simseek_core.measure import Measure
 from simseek_core.methods.optimum.base import Outcome
 from simseek_core.outputs import Outputs
@@ -115,14 +115,17 @@ def running_mean(mean: Score, score: Score, count: int) -> Score:
     return Score(value, residuals, blend(mean.excess, score.excess))
 
 
-def mean_outputs(runs: Sequence[Outputs], mean: Outputs | None = None, count: int = 0) -> Outputs:
+def mean_outputs(
+    runs: Sequence[Outputs], fit: Fit | None, mean: Outputs | None = None, count: int = 0
+) -> Outputs:
     """Each output averaged over `runs` and the `count` runs behind `mean`.
 
-    An output that cannot be averaged, such as text, is the first run's.
+    An output that cannot be averaged, such as text, is the first run's. So is a fit's axis.
     """
     for number, run in enumerate(runs, count + 1):
         first = mean or run
-        mean = {name: _blend(old, run.get(name, old), number) for name, old in first.items()}
+        new = fit.resampled(run, mean) if fit and mean else run
+        mean = {name: _blend(old, new.get(name, old), number) for name, old in first.items()}
     return mean or {}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from simseek_core.fit import Fit
 from simseek_core.methods.selection.posterior import Students, probability_best
 from simseek_core.outputs import Outputs
 from simseek_core.questions.optimum.bench import Point, Seeds
@@ -139,7 +140,7 @@ class Finale(Saved):
                 points.append(Point(self.contenders[index], own, self, label))
         return points
 
-    def observe(self, point: Point, score: Score) -> None:
+    def observe(self, point: Point, score: Score, fit: Fit | None) -> None:
         self.out -= 1
         if point.label is not None:
             index, place = point.label
@@ -147,7 +148,7 @@ class Finale(Saved):
             if not self.out:
                 self._judge()
         elif score.works:
-            self.outputs = mean_outputs(point.runs, self.outputs, len(self.values) * self.unit)
+            self.outputs = mean_outputs(point.runs, fit, self.outputs, len(self.values) * self.unit)
             self.values.append(score.value)
             self.mean = running_mean(self.mean or score, score, len(self.values))
         else:
