@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simseek.overrides import Document, overridden
 from simseek.study_tables import inline_tables
 from simseek_core import limits
 from simseek_core.errors import StudyError, suggest
@@ -16,7 +18,7 @@ from simseek_core.study.simulator import KINDS
 from simseek_worker.tables import Table
 from simseek_worker.tables.text import decode, read_bytes
 
-Document = dict[str, Any]
+__all__ = ["Document", "LoadedStudy", "load_simulator", "load_study", "overridden"]
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,6 @@ def load_study(
         raise StudyError("", f"A study is a file's path or a dict, not {type(source).__name__}.")
     study, tables = inline_tables(overridden(document, overrides), folder)
     return LoadedStudy(study, folder, tables)
-
-
-def overridden(document: Document, overrides: Sequence[str]) -> Document:
-    """The document, changed in place by settings such as "stop.runs=900"."""
-    for override in overrides:
-        _apply(override, document)
-    return document
 
 
 def load_simulator(path: str | os.PathLike[str]) -> tuple[str, SimulatorSpec, Path]:
@@ -99,6 +94,7 @@ def _parse_json(text: str) -> Any:
     return json.loads(text, object_pairs_hook=without_repeats)
 
 
+_LAST_COMMA = re.compile(r",\s*[]}]?$")
 _SLIPS = {
     "“": 'Replace the curly quotes by ".',
     "”": 'Replace the curly quotes by ".',
@@ -119,6 +115,8 @@ def _syntax_error(error: ValueError, text: str, is_json: bool) -> str:
         return message
     line = lines[int(words[0]) - 1]
     hint = next((f"\n{hint}" for slip, hint in _SLIPS.items() if slip in line), "")
+    if isinstance(error, json.JSONDecodeError) and _LAST_COMMA.search(text[: error.pos + 1]):
+        hint = "\nRemove the comma after the last item."
     return f"{message}\n    {line.strip()[:200]}{hint}"
 
 
@@ -133,48 +131,3 @@ def _copied(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         return [_copied(item, depth + 1) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _apply(override: str, document: Document) -> None:
-    key, equals, text = override.partition("=")
-    if not equals or not key.strip():
-        raise StudyError("--set", f"{override!r} must be KEY=VALUE, such as stop.runs=900")
-    *parents, last = _key_path(key)
-    if parents == ["method"] and isinstance(name := document.get("method"), str):
-        document["method"] = {"name": name}
-    holder: Any = document
-    for part in parents:
-        slot = _slot(holder, part, key)
-        holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
-    holder[_slot(holder, last, key)] = _value(text.strip())
-
-
-def _key_path(key: str) -> list[str]:
-    """The parts of a dotted key. As in TOML, quotes protect a name that holds a dot."""
-    try:
-        nested: Any = tomllib.loads(f"{key} = 0")
-    except (ValueError, RecursionError):
-        return [part.strip() for part in key.split(".")]
-    parts = []
-    while nested:
-        part, nested = nested.popitem()
-        parts.append(part)
-    return parts or [key]
-
-
-def _slot(holder: Any, part: str, key: str) -> Any:
-    if isinstance(holder, dict):
-        return part
-    if not isinstance(holder, list):
-        raise StudyError("--set", f"{key}: {holder!r} is a plain value, with no {part!r} in it")
-    if part not in map(str, range(len(holder))):
-        raise StudyError("--set", f"{key}: {part!r} must be a position below {len(holder)}")
-    return int(part)
-
-
-def _value(text: str) -> Any:
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return text
-    return text if hasattr(value, "isoformat") else value

@@ -1,7 +1,6 @@
 """A system dynamics model file as a simulator."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from importlib.util import find_spec
@@ -11,6 +10,7 @@ from simseek_core.errors import RunError, StudyError, suggest
 from simseek_core.outputs import Params, Value, match_name
 from simseek_core.study import Goal, Study
 from simseek_worker.dynamics.base import SLACK, Model, ModelError, Series, Variable
+from simseek_worker.dynamics.names import Names
 from simseek_worker.simulators.base import Simulator
 from simseek_worker.tables.text import no_such_file
 
@@ -63,8 +63,8 @@ class ModelSimulator(Simulator):
         return _open_model(self._path, self.spec.time_step, self.spec.time_length)
 
     @cached_property
-    def _names(self) -> "_Names":
-        return _Names(self._model.variables, self._path.name)
+    def _names(self) -> Names:
+        return Names(self._model.variables, self._path.name)
 
     def _values(self, table: str, given: Iterable[tuple[str, Value]]) -> dict[str, float]:
         values = {}
@@ -134,47 +134,9 @@ class ModelSimulator(Simulator):
                     )
 
 
-class _Names:
-    """A model's variables by name, in any letter case."""
-
-    def __init__(self, variables: list[Variable], file: str) -> None:
-        self._file = file
-        self._counts = Counter(variable.name.casefold() for variable in variables)
-        self.unique = {
-            key: variable
-            for variable in variables
-            if self._counts[key := variable.name.casefold()] == 1 and key
-        }
-        names = [variable.name for variable in self.unique.values()]
-        self.outputs = ["time", *(name for name in names if name != "time")]
-
-    def knows(self, name: str) -> bool:
-        return name.casefold() in self._counts
-
-    def find(self, field: str, name: str) -> Variable:
-        if found := self.unique.get(name.casefold()):
-            return found
-        if count := self._counts[name.casefold()]:
-            message = f"{self._file} has {count} elements named {name!r}; rename the one you mean"
-            raise StudyError(field, message)
-        names = [variable.name for variable in self.unique.values()]
-        raise StudyError(field, f"{self._file} has no variable {name!r}. {suggest(name, names)}")
-
-    def settable(self, field: str, name: str) -> Variable:
-        variable = self.find(field, name)
-        if variable.kind == "other":
-            names = [other.name for other in self.unique.values() if other.kind != "other"]
-            raise StudyError(
-                field,
-                f"{self._file} computes [{variable.name}]; a parameter must be a single constant "
-                f"or a stock's start value, such as {', '.join(names[:10]) or '(it has none)'}",
-            )
-        return variable
-
-
 def list_variables(path: Path) -> list[Variable]:
     """The constants, stocks and other variables that a study of this model can name."""
-    return list(_Names(_open_model(path).variables, path.name).unique.values())
+    return list(Names(_open_model(path).variables, path.name).unique.values())
 
 
 def _open_model(path: Path, step: float | None = None, length: float | None = None) -> Model:
