@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from simseek.warm_start import past_runs, require_usable, warm_start_headings
 from simseek_core import limits
+from simseek_core.dates import read_date
 from simseek_core.errors import StudyError
 from simseek_core.outputs import Params, Value, match_name
 from simseek_core.study import Goal, Parameter, Study, validate
 from simseek_worker.tables import Table, read_table
 from simseek_worker.tables.numbers import is_number
+
+_SPREADSHEET_DAY_0 = date(1899, 12, 30).toordinal()
+# Ten years, which also covers the workbooks that count from 1904.
+_NEAR_DAYS = 3653
 
 
 def inline_tables(document: dict[str, Any], folder: Path) -> tuple[Study, dict[str, Table]]:
@@ -29,6 +35,7 @@ def inline_tables(document: dict[str, Any], folder: Path) -> tuple[Study, dict[s
     if isinstance(goal.data, str):
         with _about("goal.data"):
             data = _data(read("goal.data", goal.data, goal.named_columns()), goal)
+            _refuse_date_numbers(tables["goal.data"], goal)
         document = document | {"goal": _in_order(goal.model_dump(exclude_defaults=True) | data)}
     if isinstance(study.candidates, str) and study.candidates != "unlimited":
         with _about("candidates"):
@@ -72,6 +79,23 @@ def _data(table: Table, goal: Goal) -> dict[str, Any]:
             for cell, value in zip(cells, values, strict=True)
         ]
     return {"data": data, "source": {"file": table.file, "lines": table.lines}}
+
+
+def _refuse_date_numbers(table: Table, goal: Goal) -> None:
+    """A spreadsheet's dates that lost their format would pass for days since the origin."""
+    name = match_name(goal.along, table.columns) if goal.along else None
+    origin = read_date(goal.origin, "day-first") if goal.origin else None
+    if not (name and origin):
+        return
+    as_number = origin.toordinal() - _SPREADSHEET_DAY_0
+    first = table.values(name)[0]
+    if isinstance(first, int | float) and abs(first - as_number) < min(_NEAR_DAYS, as_number / 2):
+        raise table.refusal(
+            0,
+            name,
+            f"{first} looks like a spreadsheet's number for a date; format the column as dates, "
+            "or remove goal.origin if these are plain numbers",
+        )
 
 
 def _in_order(given: dict[str, Any]) -> Goal | dict[str, Any]:

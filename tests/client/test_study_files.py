@@ -39,6 +39,13 @@ def test_study_files_load_however_they_were_saved(saved, encoding):
         assert load_study(path).study == Study.parse(same | {"name": "a"})
 
 
+def test_dates_that_became_serial_numbers_are_not_taken_for_days(saved):
+    keys = {"along": "day", "origin": "1978-01-21"}
+    with pytest.raises(StudyError, match=r"line 2, column 'day': 28512 looks like .* a date"):
+        fit(saved("day,n\n28512,3\n28513,8"), **keys)
+    assert fit(saved("day,n\n1,3\n2,8"), **keys).table["day"] == [1, 2]
+
+
 def test_study_toml_is_named_after_its_folder(saved, tmp_path):
     loaded = load_study(saved(TOML, "study.toml"))
     assert (loaded.study.name, loaded.folder) == (tmp_path.name, tmp_path)
@@ -52,10 +59,11 @@ def test_study_toml_is_named_after_its_folder(saved, tmp_path):
         ("a.toml", 'name = "a"\nseed = [', "a.toml: .*line 2"),
         ("a.json", '{\n"name": }', "a.json: .*line 2"),
         ("a.json", '{"seed": 1, "seed": 2}', "'seed' is given twice"),
+        ("a.json", '{"seed": 1,\n}', "Remove the comma"),
         ("a.json", "[]", "must hold a JSON object"),
         ("a.json", "[" * 5000, "nested too deeply"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_syntax_error_names_the_file_and_line(saved, name, text, message):
     with pytest.raises(StudyError, match=message):

@@ -77,7 +77,7 @@ def test_units_that_need_no_conversion_are_taken(tmp_path):
         ('<!DOCTYPE m [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><m>&b;</m>', "entities"),
         ('<!DOCTYPE m [<!ENTITY a SYSTEM "beside.txt">]><m>&a;</m>', "entities"),
         (draw(stock("s", 1))[:-9], "not well-formed.*line 1"),
-        ("", "not well-formed"),
+        ("", "is empty"),
         ("<html/>", "not a StochSD"),
         (draw(stock("s", 1), step="fast"), "TimeStep holds 'fast'"),
         (draw(stock("s", 1), step=0), "no step to take"),

@@ -121,6 +121,7 @@ def test_tables_that_look_like_something_else(text, columns):
         ("cp1252", "Größe"),
         ("cp1251", "заболевшие"),
         ("cp932", "感染者の数"),
+        ("cp932", "表ソフト"),
     ],
 )
 def test_a_windows_code_page_is_recognised(page, word):

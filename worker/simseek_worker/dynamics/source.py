@@ -23,6 +23,8 @@ def read_text(path: Path) -> str:
     if len(content) > limits.MODEL_BYTES:
         raise ModelError(f"is larger than the limit, {limits.MODEL_BYTES // 2**20} MB")
     text = decode(content, path.name, _declared_code_page(content)).text
+    if not text.strip():
+        raise ModelError("is empty; save the model again")
     return _DECLARATION.sub("", re.sub(r"\r+\n?", "\n", text))
 
 

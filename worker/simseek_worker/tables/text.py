@@ -24,6 +24,7 @@ _MARKS = {
 _WINDOWS_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950)]
 _RARER_PAGES = ["cp1255", "cp1256", "cp874", "mac_roman", "cp850", "cp866"]
 _ACCENTED_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_KANA = re.compile("[\u3041-\u30ff]{2}")
 _SAMPLE_BYTES = 2**16
 _log = logging.getLogger(__name__)
 
@@ -118,6 +119,10 @@ def unmarked_encoding(content: bytes, expected: Collection[str] = ()) -> str:
 def _likeliest_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    # The second byte of a Japanese character may be ASCII, which the sample below would cut off.
+    with suppress(UnicodeDecodeError):
+        if _KANA.search(content.decode("cp932")):
+            return "cp932"
     # Digits say nothing about a language, and drown the few words that do.
     words = list(dict.fromkeys(_ACCENTED_WORD.findall(content)))[:2000]
     sample = b" ".join(words)
