@@ -1,6 +1,5 @@
 """A method takes one file and one line, as CONTRIBUTING.md shows for each question."""
 
-import json
 import re
 import sys
 from importlib import import_module
@@ -11,7 +10,7 @@ import pytest
 
 from simseek_core.methods import METHODS
 from simseek_core.search import Search
-from tests.core.minimising import drive
+from tests.core.minimising import drive, through_json
 
 GUIDE = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text()
 
@@ -38,7 +37,7 @@ def solve(monkeypatch, tmp_path):
 def restarted_midway(search):
     if len(search.runs()) != 60:
         return search
-    loaded = Search.load(json.loads(json.dumps(search.save())))
+    loaded = through_json(search)
     assert loaded.snapshot() == search.snapshot()
     return loaded
 

@@ -1,6 +1,5 @@
 """What every selection method must do."""
 
-import json
 import math
 from collections import Counter
 
@@ -10,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simseek_core.methods import METHODS
-from simseek_core.search import Search
+from tests.core.minimising import through_json
 from tests.core.selecting import finish, history, listed, noisy_x
 
 pytestmark = [
@@ -31,10 +30,6 @@ def unreliable(params, seed):
     return math.nan if params["x"] == 1 or seed % 5 == 0 else noisy_x(params, seed)
 
 
-def reloaded(search):
-    return Search.load(json.loads(json.dumps(search.save(), allow_nan=False)))
-
-
 @pytest.mark.parametrize("width", [1, 7, 64])
 @pytest.mark.parametrize("simulate", [noisy_x, yes_or_no, growing_noise])
 def test_finds_the_best_and_spends_exactly_the_budget(method, simulate, width):
@@ -53,7 +48,7 @@ def test_saving_and_reading_at_every_step_changes_nothing(method, simulate, stop
 
     def read_and_reload(search):
         search.result()
-        return reloaded(search)
+        return through_json(search)
 
     plain, interrupted = finish(study, simulate, 3), finish(study, simulate, 3, read_and_reload)
     assert history(interrupted) == history(plain)
