@@ -46,7 +46,9 @@ class Dispatch:
             self._top_up(wanted)
         except (OperationalError, redis.RedisError, OSError) as error:
             self.close()
-            raise UnavailableError(f"The broker is unavailable: {error}") from None
+            raise UnavailableError(
+                f"The broker at SIMSEEK_BROKER_URL is unavailable: {error}"
+            ) from None
 
     def _wanted(self) -> dict[tuple[str, str, str], int]:
         slots: Counter[tuple[str, str, str]] = Counter()

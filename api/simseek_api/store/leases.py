@@ -35,7 +35,7 @@ _ENDING = (
 )
 
 
-def _is_held(attempt: Any) -> ColumnElement[bool]:
+def _is_held(attempt: ColumnElement[Any]) -> ColumnElement[bool]:
     """By the slot `holder`. A run whose lease has lapsed still is, until another claims it."""
     is_open = or_(runs.c.state == "running", runs.c.state == "pending")
     return is_open & (runs.c.slot == bindparam("holder")) & (runs.c.attempts == attempt)

@@ -41,7 +41,7 @@ class Prepared:
         self._by_dialect: dict[str, _Compiled] = {}
 
     def rows(self, connection: Connection, values: Values) -> list[AnyRow]:
-        compiled, driver = self._compiled(connection), _driver(connection)
+        compiled, driver = self._compiled(connection), driver_of(connection)
         found = driver.execute(compiled.text, compiled.bind(values)).fetchall()
         return list(map(compiled.row._make, found))
 
@@ -50,7 +50,7 @@ class Prepared:
 
     def change(self, connection: Connection, *each: Values) -> int:
         """Execute once for each set of values. Gives how many rows changed."""
-        compiled, driver = self._compiled(connection), _driver(connection)
+        compiled, driver = self._compiled(connection), driver_of(connection)
         return sum(driver.execute(compiled.text, compiled.bind(values)).rowcount for values in each)
 
     def _compiled(self, connection: Connection) -> _Compiled:
@@ -60,5 +60,5 @@ class Prepared:
         return self._by_dialect[dialect.name]
 
 
-def _driver(connection: Connection) -> Any:
+def driver_of(connection: Connection) -> Any:
     return connection.connection.driver_connection
