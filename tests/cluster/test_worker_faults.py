@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import time
@@ -43,11 +44,12 @@ def test_sigterm_lets_a_workers_run_finish(cluster, held):
     start = held.starts()[0]
     leaving = cluster.worker_of(start)
     leaving.process.terminate()
-    until(lambda: "Warm shutdown" in leaving.output())
+    until(lambda: "Leaving when the runs under way" in leaving.output())
     held.release()
     assert leaving.process.wait(60) == 0
     cluster.assert_finishes(held)
     assert [other for other in held.starts() if other.worker == start.worker] == [start]
+    assert all(json.loads(line)["message"] for line in leaving.output().splitlines())
 
 
 def test_sigterm_to_the_whole_group_hands_the_run_back(cluster, held):
@@ -89,3 +91,12 @@ def test_a_worker_can_leave_when_idle_and_stops_when_its_token_is_revoked(cluste
     assert staying.process.wait(90) == 1
     assert "revoked" in staying.output()
     assert made["token"] not in staying.output() + cluster.server.output()
+
+
+@pytest.mark.parametrize(("login", "database"), [("nobody:mistyped@", 0), ("", 99)])
+def test_a_worker_that_redis_refuses_says_so_and_exits(cluster, login, database):
+    url = f"redis://{login}127.0.0.1:{cluster.redis.port}/{database}"
+    refused = cluster.add_worker(cluster.simulator, broker_url=url)
+    assert refused.process.wait(90) == 2
+    assert "Correct SIMSEEK_BROKER_URL" in refused.output()
+    assert "mistyped" not in refused.output()

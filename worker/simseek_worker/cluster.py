@@ -13,9 +13,12 @@ from enum import IntEnum
 from functools import partial
 from typing import Any
 
+import celery.apps.worker
+import redis
 from celery import Celery, signals
 from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker import state as celery_state
+from kombu.exceptions import OperationalError
 
 from simseek_core.errors import SimseekError
 from simseek_core.messages import TICKET_TASK, Announcement, Exchange, Reply, Welcome
@@ -30,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _REQUEST_SECONDS = 20.0
 _WATCH_SECONDS = 0.5
+_REFUSALS = (redis.AuthenticationError, redis.exceptions.NoPermissionError)
 
 # docs/architecture.md gives the reason for each.
 _CELERY_SETTINGS = {
@@ -65,6 +69,20 @@ class Addresses:
     broker_url: str
     server_url: str
     token: str
+
+
+def _check_broker(app: Celery) -> None:
+    """Celery waits for a Redis that is away, as it should, but also for one that refuses it."""
+    try:
+        with app.connection_for_read() as connection:
+            connection.ensure_connection(max_retries=0)
+    except (OperationalError, redis.RedisError) as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, _REFUSALS) or "DB index" in str(cause):
+            raise SimseekError(
+                f"Redis refuses this worker: {str(cause).rstrip('.')}. Correct SIMSEEK_BROKER_URL, "
+                "which looks like redis://:password@host:6379/0."
+            ) from None
 
 
 class _Server:
@@ -105,10 +123,12 @@ class ClusterWorker:
         self._stopping = threading.Event()
 
     def run(self) -> Ending:
+        app = self._celery()
+        _check_broker(app)
         welcome = self._presence.join()
         self._presence.keep_up()
         log.info("Worker %s offers %s on %d slots", self._name, list(self._simulators), self._slots)
-        worker = self._celery().Worker(
+        worker = app.Worker(
             hostname=f"simseek@{self._name}",
             queues=list(welcome.queues.values() if welcome else ()),
             pool_cls="prefork",
@@ -137,6 +157,7 @@ class ClusterWorker:
 
         app.task(ticket, name=TICKET_TASK)
         signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps ours
+        celery.apps.worker.safe_say = lambda *_: None  # it prints past the log's format
         signals.worker_shutting_down.connect(self._drain, weak=False)
         watch = threading.Thread(target=self._watch, daemon=True)
         signals.worker_ready.connect(lambda **_: watch.start(), weak=False)
@@ -177,10 +198,13 @@ class ClusterWorker:
         return True
 
     def _watch(self) -> None:
-        """Notice what no ticket would show: edited files, and a long idleness."""
+        """Notice what no ticket would show: a signal, edited files, and a long idleness."""
         tickets, busy_at = 0, time.monotonic()
         while self._idle_seconds is None or time.monotonic() - busy_at < self._idle_seconds:
             time.sleep(_WATCH_SECONDS)
+            if self._is_draining.value:
+                log.info("Leaving when the runs under way have ended")
+                return
             if celery_state.active_requests or tickets != celery_state.all_total_count[0]:
                 tickets, busy_at = celery_state.all_total_count[0], time.monotonic()
             try:
