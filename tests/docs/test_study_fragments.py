@@ -1,0 +1,104 @@
+"""Each block of TOML, laid over a whole study, passes `simseek check` and so makes a first run."""
+
+import shutil
+import tomllib
+
+import openpyxl
+import pytest
+
+from simseek.checking import check_study
+from simseek.study_files import load_study
+from tests.docs.pages import BLOCKS, block_with
+from tests.servers import EXAMPLES
+
+FRAGMENTS = [block for block in BLOCKS if block.language == "toml"]
+PLAIN_STUDY = """
+simulator = { python = "model.py:simulate" }
+parameters = { beta = { start = 1 }, gamma = { start = 0.3 } }
+goal = { kind = "minimize" }
+"""
+PLAIN_MODEL = """
+def simulate(params):
+    series = dict.fromkeys(("day", "bed", "infected"), [0, 1, 2, 3])
+    return series | dict.fromkeys(("value", "peak", "waiting"), sum(params.values()))
+"""
+
+
+def example(name):
+    def prepare(folder):
+        shutil.copytree(EXAMPLES / name, folder, dirs_exist_ok=True)
+
+    return prepare
+
+
+def files(texts):
+    def prepare(folder):
+        for name, text in texts.items():
+            (folder / name).write_text(text)
+
+    return prepare
+
+
+def programs_to_fund(folder):
+    amounts = "condoms.start = 1\ntesting.start = 1\ntreatment.start = 1"
+    study = PLAIN_STUDY.replace("parameters =", "# ") + f"[parameters]\n{amounts}"
+    (folder / "study.toml").write_text(study)
+
+
+def wards(folder):
+    book = openpyxl.Workbook()
+    for name in ("Ward 2", "Ward 3"):
+        sheet = book.create_sheet(name)
+        for row in (["day", "bed"], [1, "3,125"], [2, "8,250"]):
+            sheet.append(row)
+    book.save(folder / "wards.xlsx")
+    (folder / "bed.csv").write_text("date,bed\n22/01/1978,3\n23/01/1978,8\n")
+    fit = '"fit", data = "wards.xlsx", along = "day"'
+    (folder / "study.toml").write_text(PLAIN_STUDY.replace('"minimize"', fit))
+
+
+def circuit(folder):
+    if not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
+    example("filter")(folder)
+    netlist = folder / "filter.cir"
+    netlist.write_text(netlist.read_text().replace("quit", "wrdata out.csv gain\nquit"))
+    (folder / "parts.lib").touch()
+    (folder / "meshes").mkdir()
+
+
+# What each page's fragments take for granted, beyond the plain study and its model.
+SURROUNDINGS = {
+    "README.md": example("influenza"),
+    "docs/auto.md": example("influenza"),
+    "docs/boundary.md": example("outbreak"),
+    "docs/constraints.md": programs_to_fund,
+    "docs/data-files.md": wards,
+    "docs/fitting.md": files({"bed.csv": "day,bed\n1,3\n2,8\n"}),
+    "docs/models.md": example("pesticide"),
+    "docs/programs.md": circuit,
+    "docs/selection.md": example("staffing"),
+    "docs/warm-start.md": files({"runs.csv": "beta,gamma,value\n1.6,0.44,12.5\n"}),
+}
+
+
+def laid_over(whole, part):
+    if not (isinstance(whole, dict) and isinstance(part, dict)):
+        return part
+    return whole | {key: laid_over(whole.get(key), value) for key, value in part.items()}
+
+
+@pytest.mark.parametrize("fragment", FRAGMENTS, ids=lambda block: block.page)
+def test_a_fragment_belongs_to_a_study_that_runs(fragment, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files({"study.toml": PLAIN_STUDY, "model.py": PLAIN_MODEL})(tmp_path)
+    if prepare := SURROUNDINGS.get(fragment.page):
+        prepare(tmp_path)
+    whole = tomllib.loads((tmp_path / "study.toml").read_text())
+    study = load_study(laid_over(whole, tomllib.loads(fragment.text)))
+    assert "The study is ready to run." in list(check_study(study, 1, False))[-1]
+
+
+def test_the_readme_shows_the_study_of_the_demo():
+    shown = tomllib.loads(block_with("README.md", "[goal]").text)
+    assert shown.items() <= tomllib.loads((EXAMPLES / "influenza/study.toml").read_text()).items()
