@@ -103,6 +103,13 @@ def test_residuals_are_data_minus_fit_in_standard_deviations():
     assert drawn["y"] == pytest.approx((data["left"] - fitted) / 0.3)
 
 
+def test_a_stored_curve_that_misses_the_data_costs_only_its_own_figures():
+    evidence = from_search(finished("fit"))
+    best = evidence.result.best
+    best.outputs = best.outputs | {"day": [day / 2 for day in best.outputs["day"]]}
+    assert [plot.key for plot in draw(evidence).items][:2] == ["estimates", "progress"]
+
+
 def test_a_budget_is_drawn_before_and_after():
     drawn, best = figures(finished("budget"))["budget"], finished("budget").result().best
     assert traces(drawn, "At the start")[0]["x"] == pytest.approx([1e5, 6e5, 3e5])

@@ -37,7 +37,7 @@ def plots(evidence: Evidence) -> list[Plot | None]:
     try:
         columns = [column for column in fit.columns(best.outputs) if column.data.size]
         compared = [_compare(fit, column, best.outputs) for column in columns[:_MOST_COLUMNS]]
-    except RunError:  # the mean of runs whose times differ need not cover the data
+    except RunError:  # a result stored by 0.1.0 may hold averaged times that miss the data
         return [_estimates(evidence)]
     note = f" These are the first {len(compared)} of {len(columns)} columns."
     note = note if len(columns) > len(compared) else ""
