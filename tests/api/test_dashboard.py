@@ -105,6 +105,13 @@ def test_each_kind_of_study_is_shown_while_it_runs(page, server, kind):
         drawn(page, key)
 
 
+def test_a_selections_candidates_are_saved_as_a_table(page, server):
+    open_study(page, server, STUDIES["selection"], SIMULATORS["selection"], runs=6)
+    with page.expect_download() as download:
+        press(page, "Export candidates")
+    assert download.value.path().read_text().startswith("candidate,colour,size,value,low,high")
+
+
 def test_a_slice_follows_its_sliders_and_axes(page, server):
     open_study(page, server, STUDIES["slices"], SIMULATORS["slices"], runs=30)
     page.get_by_label(re.compile("^d = ")).press("End")

@@ -102,3 +102,9 @@ def test_a_search_loads_nothing_that_only_pictures_need():
         "print({'plotly', 'jinja2', 'pandas', 'sqlalchemy', 'IPython'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_search_can_do_without_its_table_of_runs():
+    search = simseek.Search(STUDY, keep_runs=False)
+    search.tell(search.ask()[0].id, 2.0)
+    assert (search.runs(), search.result().best.value) == ([], 2.0)
