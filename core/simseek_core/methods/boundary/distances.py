@@ -9,11 +9,21 @@ from simseek_core.series import Vector
 _CELLS = 30_000
 
 
+class Targets:
+    """Points that many others are measured against."""
+
+    def __init__(self, points: Vector) -> None:
+        self._factors, self._squares = -2 * points.T, np.einsum("ij,ij->i", points, points)
+
+    def squared_distances(self, rows: Vector) -> Vector:
+        squares: Vector = rows @ self._factors
+        squares += np.einsum("ij,ij->i", rows, rows)[:, None]
+        squares += self._squares
+        return np.maximum(squares, 0, out=squares)
+
+
 def squared_distances(rows: Vector, columns: Vector) -> Vector:
-    squares: Vector = rows @ (-2 * columns.T)
-    squares += np.einsum("ij,ij->i", rows, rows)[:, None]
-    squares += np.einsum("ij,ij->i", columns, columns)
-    return np.maximum(squares, 0, out=squares)
+    return Targets(columns).squared_distances(rows)
 
 
 def pieces(points: Vector, columns: int) -> Iterator[Vector]:

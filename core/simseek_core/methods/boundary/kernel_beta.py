@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 from simseek_core.methods.boundary.base import SURE, Surface
-from simseek_core.methods.boundary.distances import evenly, pieces, squared_distances
+from simseek_core.methods.boundary.distances import Targets, evenly, pieces, squared_distances
 from simseek_core.methods.boundary.run_table import RunTable
 from simseek_core.series import Vector
 from simseek_core.study import Section
@@ -64,6 +64,7 @@ class KernelBeta(Surface):
 
     def __init__(self, runs: RunTable, level: float, options: KernelOptions) -> None:
         self._points, self._outcomes = runs.points.copy(), runs.outcomes.copy()
+        self._runs = Targets(self._points)
         self._level, self._options = level, options
         size = self._points.shape[1]
         self._exponent = min(options.neighbour_exponent or 4 / (size + 4), 1.0)
@@ -75,8 +76,9 @@ class KernelBeta(Surface):
         centres = self._points[evenly(len(self._points), _DENSITY_KERNELS)]
         wanted = self._options.density_neighbours * len(centres) ** self._exponent
         k = int(min(max(wanted, 3), len(centres) - 1))
+        targets = Targets(centres)
         reach = [
-            np.partition(squared_distances(piece, centres), k)[:, k].copy()
+            np.partition(targets.squared_distances(piece), k)[:, k].copy()
             for piece in pieces(centres, len(centres))
         ]
         widths = self._options.density_bandwidth * np.sqrt(np.concatenate(reach))
@@ -84,7 +86,7 @@ class KernelBeta(Surface):
         widths = np.maximum(widths, self.scale / 100)
         heights = (widths.min() / widths) ** centres.shape[1]
         density = [
-            _bell(squared_distances(piece, centres), widths) @ heights
+            _bell(targets.squared_distances(piece), widths) @ heights
             for piece in pieces(self._points, len(centres))
         ]
         floored = np.maximum(np.concatenate(density), max(heights.min(), 1e-200))
@@ -96,7 +98,7 @@ class KernelBeta(Surface):
         return Local(*map(np.concatenate, zip(*found, strict=True)))
 
     def _local(self, points: Vector) -> Local:
-        squares = squared_distances(points, self._points)
+        squares = self._runs.squared_distances(points)
         count = _bell(squares, self.scale).sum(axis=1)
         wanted = self._options.inference_neighbours * count**self._exponent
         k = np.minimum(np.maximum(wanted, 3), len(self._points) - 1).astype(int)
@@ -154,7 +156,7 @@ class KernelBeta(Surface):
     def _sparseness_near(self, points: Vector) -> Vector:
         """A new run is taken to be as crowded as the run nearest to it."""
         nearest = [
-            squared_distances(piece, self._points).argmin(axis=1)
+            self._runs.squared_distances(piece).argmin(axis=1)
             for piece in pieces(points, len(self._points))
         ]
         sparseness: Vector = self.sparseness[np.concatenate(nearest)]
