@@ -110,6 +110,7 @@ class Reader:
         while cursor is not None:
             page, cursor = self.runs(entry, cursor, _RUNS_A_READ)
             yield from page
+        self.find(entry.team, entry.id)  # a study deleted meanwhile must not pass for a short one
 
     def workers(self, team: str) -> list[WorkerInfo]:
         with self.database.reading() as connection:

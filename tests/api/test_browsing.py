@@ -5,6 +5,7 @@ import json
 import pytest
 
 from simseek_api.feed import Feed
+from simseek_core.errors import NotFoundError
 from tests.pictured import STUDIES
 
 ODD = 'a "b".c[0]'
@@ -146,3 +147,12 @@ def test_a_feed_cut_anywhere_goes_on_with_exactly_the_rest(http, bench):
 )
 def test_a_bad_draft_is_refused_by_its_field(http, text, field):
     assert http.post("/v1/drafts", json={"text": text}).json()["errors"][0]["field"] == field
+
+
+def test_an_export_fails_rather_than_end_short_when_its_study_is_deleted(bench, monkeypatch):
+    monkeypatch.setattr("simseek_api.reader._RUNS_A_READ", 2)
+    exported = bench.service.reader.all_runs(bench.start())
+    assert next(exported).id == 1
+    bench.service.lifecycle.delete(bench.entry)
+    with pytest.raises(NotFoundError):
+        list(exported)
