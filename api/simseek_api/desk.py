@@ -81,17 +81,18 @@ class Desk:
         results, others = (
             endings.sort_reports(entry.measure, message.reports) if entry else ([], {})
         )
+        slot, holding = message.slot, message.holding
+        states: set[str] = set()
         with self._counters, self.database.reading() as connection:
-            reply = Reply(heartbeat=self._heartbeat_seconds(connection))
-            states = self._finish(connection, entry, message.slot, results) if entry else set()
+            reply = Reply(heartbeat=self._heartbeat_seconds(connection), cancel=bool(holding))
+            if entry and results:
+                states |= self._finish(connection, entry, slot, results)
             if entry and others:
-                states |= self._end_otherwise(connection, entry, message.slot, others)
-            if message.holding:
-                reply.cancel = not (
-                    entry and self._renew(connection, entry, message.slot, message.holding)
-                )
-            elif message.repeated:  # a slot that is executing a run has claimed nothing since
-                states |= self._unclaim_lost_reply(connection, team, message.slot)
+                states |= self._end_otherwise(connection, entry, slot, others)
+            if entry and holding:
+                reply.cancel = not self._renew(connection, entry, slot, holding)
+            if message.repeated and not holding:  # else it has claimed nothing since that run
+                states |= self._unclaim_lost_reply(connection, team, slot)
             self._claim(connection, team, message, only, reply)
         if "pending" in states:
             self.wakeups.announce_work()
@@ -118,8 +119,6 @@ class Desk:
         self, connection: Connection, entry: Entry, slot: str, results: list[endings.Change]
     ) -> set[str]:
         """Like the next two, gives the states that runs have taken."""
-        if not results:
-            return set()
         with self.database.write_on(connection, precious=True, atomic=False):
             return {"done"} if leases.finish(connection, entry.key, slot, results) else set()
 
