@@ -235,3 +235,12 @@ PIECES = [*'xy10,,;;\t "#.-e%()[]\n\n\r|\0é', "sep=", "NA", "2020-01-02", "1,23
 def test_any_content_gives_a_rectangle_or_a_study_error(content, by_program):
     with suppress(StudyError):
         assert len({len(cells) for cells in read(content, ["x"], by_program).values()}) <= 1
+
+
+@pytest.mark.parametrize(
+    ("last", "kept"),
+    [("mean,3", [3]), ("net total,9", [9]), ("Total,9.01", [9.01]), ("Total,9", [])],
+)
+def test_a_programs_rows_do_not_come_and_go_with_their_values(last, kept):
+    table = read(f"name,x\na,1\nb,2\nc,6\n{last}\n", by_program=True)
+    assert table["x"] == [1, 2, 6, *kept]

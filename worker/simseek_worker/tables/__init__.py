@@ -55,7 +55,7 @@ def parse_table(
     rows, separator, form = _rows(content, shown, reading, expected)
     if not rows:
         raise StudyError(shown, "is empty")
-    header, below = Layout(rows, separator in SPACED).divide(set(map(fold, expected)))
+    header, below = Layout(rows, separator in SPACED, by_program).divide(set(map(fold, expected)))
     body = below.data
     if not body or (header is None and len(rows) == 1 and not by_program):
         raise StudyError(shown, "needs a header with the columns' names, and rows below it")

@@ -16,9 +16,9 @@ _LOOKS_LIKE_DIGIT = str.maketrans("OolI", "0011")
 class Layout:
     """What a table's rows have in common, and so which rows are not part of it."""
 
-    def __init__(self, rows: list[Row], spaced: bool) -> None:
+    def __init__(self, rows: list[Row], spaced: bool, by_program: bool) -> None:
         self._rows = rows
-        self._spaced = spaced
+        self._spaced, self._by_program = spaced, by_program
         plain = [row for row in rows[:_SAMPLE_ROWS] if not row.is_comment] or rows[:_SAMPLE_ROWS]
         valued = [row for row in plain if any(map(is_value, row.cells[:_SAMPLE_COLUMNS]))]
         data = [row for row in valued if not is_named_like_a_summary(row)]
@@ -73,7 +73,7 @@ class Layout:
 
     def _body(self, rows: list[Row]) -> Summaries:
         rows = [row for row in rows if not (row.is_comment and self._is_remark(row))]
-        return Summaries(rows[: self._footnotes_start(rows)], self._numeric)
+        return Summaries(rows[: self._footnotes_start(rows)], self._numeric, self._by_program)
 
     def _footnotes_start(self, rows: list[Row]) -> int:
         end = len(rows)

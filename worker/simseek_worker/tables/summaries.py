@@ -19,6 +19,7 @@ _TOTAL, _MEAN, _LESSER = (
         r"median|min(imum)?|max(imum)?|range|count|n|s\.?[de]|st(d|andard)? ?(dev\w*|error)?",
     )
 )
+_PLAIN_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 # A column of rounded numbers misses its total by about this share.
 _ROUNDING = 0.005
 # Two numbers often add up to the next by chance.
@@ -28,7 +29,7 @@ _TELLING_ROWS = 3
 class Summaries:
     """Divides a table's body. `numeric` lists its columns of numbers or dates."""
 
-    def __init__(self, rows: list[Row], numeric: Sequence[int]) -> None:
+    def __init__(self, rows: list[Row], numeric: Sequence[int], by_program: bool) -> None:
         self.data = rows[:2]
         self.found: list[Row] = []
         self.doubtful: Row | None = None
@@ -37,12 +38,25 @@ class Summaries:
         # Where "total" also names an earlier row, it is a category like any other.
         self._categories = {_label(row, _TOTAL, _MEAN) for row in self.data}
         self._section = 0  # where the rows begin that a subtotal would cover
+        if by_program:  # nobody would see a note, and a guess could differ from run to run
+            self.data = rows[:-1] if len(rows) > 2 and self._ends_in_exact_total(rows) else rows
+            return
         for row in rows[2:]:
             if self._is_summary(row, is_last=row is rows[-1]):
                 self.found.append(row)
                 self._section = len(self.data)
             else:
                 self.data.append(row)
+
+    def _ends_in_exact_total(self, rows: list[Row]) -> bool:
+        if not _PLAIN_TOTAL.fullmatch(next(filter(None, rows[-1].cells))):
+            return False
+        columns = (
+            [read_number(row.cell(n), mark) or 0 for row in rows]
+            for n in self._numeric
+            for mark in (".", ",")
+        )
+        return any(last and math.isclose(sum(rest), last) for *rest, last in columns)
 
     def _is_summary(self, row: Row, is_last: bool) -> bool:
         if self._section == len(self.data) and is_named_like_a_summary(row):
