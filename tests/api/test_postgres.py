@@ -1,13 +1,17 @@
 """What depends on how a Postgres is set up, or on its planner."""
 
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psycopg
 import pytest
 
 from simseek import SimseekError
-from simseek_api.store import claims, leases, runs
+from simseek_api.store import claims, leases, runs, studies
 from simseek_core.errors import UnavailableError
+from simseek_core.methods.optimum.asd import Asd
 from tests.api.bench import Bench
 
 
@@ -94,3 +98,60 @@ def test_plans_made_while_a_study_was_short_do_not_read_all_of_it_later(url):
                 rows_read_for_a_batch(connection, 1 + 10 * batch, 10)
             rows_read_for_a_batch(connection, 151, 3000)
             assert rows_read_for_a_batch(connection, 3151, 10) < 500
+
+
+@pytest.fixture
+def two_servers(url):
+    first, second = Bench(url), Bench(url)
+    with closing(first.service), closing(second.service):
+        second.entry = first.start()
+        yield first, second
+
+
+def test_a_server_that_froze_while_writing_loses_its_locks(two_servers, monkeypatch):
+    frozen, other = two_servers
+    monkeypatch.setattr("simseek_api.store.postgres._WRITER_SILENCE_MS", 200)
+
+    def freeze_while_the_other_pauses():
+        with frozen.service.database.writing() as connection:
+            studies.revise(connection, frozen.entry.key, state="cancelled")
+            monkeypatch.undo()
+            other.service.lifecycle.act(other.entry, "pause")
+
+    with pytest.raises(UnavailableError):
+        freeze_while_the_other_pauses()
+    assert frozen.result()["state"] == "paused"
+
+
+def test_a_server_that_froze_while_thinking_is_waited_for_once(two_servers, monkeypatch):
+    frozen, other = two_servers
+    with frozen.service.database.stepping(frozen.entry.key):
+        monkeypatch.setattr("simseek_api.store.postgres._LOCK_PATIENCE", 0.01)
+        other.step()
+        monkeypatch.setattr("simseek_api.store.postgres._LOCK_PATIENCE", 100)  # past the bench's
+        other.work()
+        assert other.result()["state"] == "finished"
+
+
+def test_a_server_that_loads_a_search_holds_no_other_up(two_servers, monkeypatch, caplog):
+    warm, cold = two_servers
+    warm.work(most=5)
+    monkeypatch.setattr("simseek_api.store.postgres._LOCK_PATIENCE", 100)
+    entered, release, observe = threading.Event(), threading.Event(), Asd.observe
+
+    def slow_the_first_time(*arguments):
+        if not entered.is_set():
+            entered.set()
+            release.wait(100)
+        observe(*arguments)
+
+    monkeypatch.setattr(Asd, "observe", slow_the_first_time)
+    with ThreadPoolExecutor(1) as threads:
+        loading = threads.submit(cold.step)
+        assert entered.wait(60)
+        warm.work(most=5)
+        release.set()
+        loading.result()
+    cold.work()
+    assert cold.result()["runs"]["done"] == 40
+    assert [record for record in caplog.records if record.levelno >= logging.WARNING] == []

@@ -91,6 +91,8 @@ class LiveStudy:
             try:
                 self.search = self._catch_up(connection, entry, head)
             except StaleStateError as error:
+                if studies.head(connection, head.key) is None:  # deleted while it was read
+                    raise OvertakenError from None
                 log.warning("Going on from the runs alone: %s", error, extra={"study": entry.id})
                 self.search, self.must_snapshot = _from_runs(connection, entry, head), True
             self.step = head.step

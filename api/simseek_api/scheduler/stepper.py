@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 
 Reading = TypeVar("Reading")
 
-_IDLE_SECONDS = 60  # then a search leaves memory; loading it again costs about a second at most
+_IDLE_SECONDS = 60  # then a search leaves memory
+_LOADING_ROUNDS = 4  # each replays the steps that other servers took during the last
 
 
 class Stepper:
@@ -47,12 +48,32 @@ class Stepper:
         with self._holding(key) as live:
             while True:
                 try:
+                    if live.search is None:
+                        self._load(live, key)
                     return self._try_step(live, key, requested, also)
                 except OvertakenError:
                     live.search = None
                 except BaseException:
                     live.search = None  # it may be ahead of the store
                     raise
+
+    def _load(self, live: LiveStudy, key: int) -> None:
+        """Loading can take seconds, so it is done while other servers go on stepping."""
+        for _ in range(_LOADING_ROUNDS):
+            with self._database.reading() as connection:
+                head = studies.head(connection, key)
+                if head is None or (live.search and live.step == head.step):
+                    return
+                entry = self._catalog.find(head.team, head.id, connection)
+                try:
+                    live.current(connection, entry, head)
+                except Exception as error:
+                    if not self._is_the_methods(error):
+                        raise
+                    return  # the step will meet it again, and fail the study
+
+    def _is_the_methods(self, error: Exception) -> bool:
+        return not isinstance(error, (OvertakenError, *self._database.errors))
 
     def _try_step(
         self,
@@ -68,7 +89,7 @@ class Stepper:
                 step = self._prepare(connection, live, head, requested)
                 step.decide(self.uptime.seconds)
             except Exception as error:
-                if isinstance(error, (OvertakenError, *self._database.errors)):
+                if not self._is_the_methods(error):
                     raise
                 live.search = None
                 self._fail(connection, head, error)
@@ -101,7 +122,6 @@ class Stepper:
         )
 
     def _fail(self, connection: Connection, head: AnyRow, error: Exception) -> None:
-        log.exception("The method raised an error", extra={"study": head.id})
         message = clean_text(
             f"The method stopped with {type(error).__name__}: {error}. No result is lost: resume "
             "the study, and the method starts afresh from its runs."
@@ -116,6 +136,8 @@ class Stepper:
             journal.forget(connection, head.key)
             if head.simulator:
                 runs.cancel_open(connection, head.key)
+        # Only now is it sure that the error did not come from being overtaken.
+        log.error("The method raised an error", exc_info=error, extra={"study": head.id})
 
     def consult(self, entry: Entry, read: Callable[[Search], Reading]) -> Reading:
         """Read from a study's search, which `read` must leave as it is."""

@@ -46,6 +46,7 @@ class Database:
         self.engine = sqlite.engine(url) if self.file else postgres.engine(url)
         # SQLite's own wait for its write lock sleeps in steps of up to 100 ms.
         self._writer = threading.Lock()
+        self._step_locks = postgres.StepLocks()
         driver = self.engine.dialect.loaded_dbapi
         self._outages = (*_OUTAGES, driver.OperationalError, driver.InterfaceError)
         self.errors: tuple[type[Exception], ...] = (exc.SQLAlchemyError, driver.Error)
@@ -91,7 +92,7 @@ class Database:
                 ) from None
             if code == postgres.READ_ONLY:
                 self.engine.dispose()  # after a failover, new connections reach the new primary
-            elif not isinstance(error, self._outages):
+            elif code != postgres.SILENT_TOO_LONG and not isinstance(error, self._outages):
                 raise
             raise UnavailableError(f"The database {self.label} is unavailable: {words}") from error
 
@@ -129,7 +130,7 @@ class Database:
         """A reading connection, once no other server is stepping this study."""
         with self.reading() as connection:
             if not self.file:
-                postgres.begin_step(driver_of(connection), study)
+                self._step_locks.begin(driver_of(connection), study)
             yield connection
 
 

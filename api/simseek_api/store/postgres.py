@@ -6,13 +6,12 @@ from typing import Any
 
 from sqlalchemy import URL, Engine, create_engine, event
 
-READ_ONLY, WRONG_ENCODING = "25006", "22P05"  # SQLSTATE codes
+READ_ONLY, SILENT_TOO_LONG, WRONG_ENCODING = "25006", "25P03", "22P05"  # SQLSTATE codes
 
 _LOCK_SPACE = 0x5EEC
 _MIGRATION_LOCK = 0  # advisory locks are named by study key, and keys count from 1
-# A frozen server keeps its locks. Going on without one is safe, since a step is stored only if
-# no other came first; the lock merely saves the loser's work.
 _LOCK_PATIENCE = 5.0
+_WRITER_SILENCE_MS = 20_000  # then a server counts as frozen, and loses its locks on rows
 
 _CLIENT_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 30_000}
 _SETTINGS = {
@@ -68,20 +67,36 @@ def _configure(driver: Any, _: object) -> None:
 
 
 def begin(driver: Any) -> None:
-    if driver.info.transaction_status.name == "IDLE":
-        driver.execute("BEGIN", prepare=False)
+    """Begin to write, in a step's transaction if one is open."""
+    limit = f"SET LOCAL idle_in_transaction_session_timeout = {_WRITER_SILENCE_MS}"
+    is_open = driver.info.transaction_status.name != "IDLE"
+    driver.execute(limit if is_open else f"BEGIN; {limit}", prepare=False)
 
 
 def lock_schema(driver: Any) -> None:
     driver.execute(f"SELECT pg_advisory_xact_lock({_LOCK_SPACE}, {_MIGRATION_LOCK})")
 
 
-def begin_step(driver: Any, study: int) -> None:
-    """Begin a transaction, once no other server is stepping this study."""
-    deadline, pause = time.monotonic() + _LOCK_PATIENCE, 0.001
-    attempt = f"SELECT pg_try_advisory_xact_lock({_LOCK_SPACE}, {study:d})"
-    answer = driver.execute(f"BEGIN; {attempt}", prepare=False)
-    answer.nextset()
-    while not answer.fetchone()[0] and time.monotonic() < deadline:
-        time.sleep(pause := min(2 * pause, 0.05))
-        answer = driver.execute(attempt, prepare=False)
+class StepLocks:
+    """A study's lock saves two servers from making the same step.
+
+    Going on without it is safe, since a step is stored only if no other came first. A frozen server
+    keeps its locks, so one that was waited for in vain is not waited for again until it is free.
+    """
+
+    def __init__(self) -> None:
+        self._outwaited: set[int] = set()
+
+    def begin(self, driver: Any, study: int) -> None:
+        """Begin the transaction that the lock lasts for."""
+        deadline, pause = time.monotonic() + _LOCK_PATIENCE, 0.001
+        attempt = f"SELECT pg_try_advisory_xact_lock({_LOCK_SPACE}, {study:d})"
+        answer = driver.execute(f"BEGIN; {attempt}", prepare=False)
+        answer.nextset()
+        while not answer.fetchone()[0]:
+            if study in self._outwaited or time.monotonic() > deadline:
+                self._outwaited.add(study)
+                return
+            time.sleep(pause := min(2 * pause, 0.05))
+            answer = driver.execute(attempt, prepare=False)
+        self._outwaited.discard(study)
