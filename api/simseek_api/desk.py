@@ -149,8 +149,7 @@ class Desk:
     ) -> None:
         if not message.want:
             return
-        offer = message.offer
-        for study in claims.neediest(connection, team, offer.simulator, offer.fingerprint, only):
+        for study in claims.neediest(connection, team, message.offer, message.study, only):
             # Never more than its part of the runs that are out: other slots may be idle.
             slots = max(self.roster.supply(connection, study).slots, 1)
             count = min(message.want, math.ceil((study.pending + study.running) / slots))

@@ -81,7 +81,9 @@ class Step:
             return self.requested or 0
         slots, share = self.supply.slots, self.supply.share
         # A few more than are running wait in line, so that a study grows into unused slots.
-        fair = min(slots, max(share, self.head.running + max(share // 4, 1)))
+        # Results that pile up show that steps come late, and the line must last until the next.
+        line = max(share // 4, 2 * len(self.results) - 1, 1)
+        fair = min(slots, max(share, self.head.running + line))
         return max((self.search.settings.parallel or max(fair, 1)) - self.search.out, 0)
 
     def _describe(self, seconds: float) -> None:

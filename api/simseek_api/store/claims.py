@@ -23,15 +23,25 @@ from simseek_api.store.leases import UNTIL
 from simseek_api.store.prepared import AnyRow, Prepared, parameters
 from simseek_api.store.schema import runs, studies
 from simseek_api.store.studies import count_open, open_runs
+from simseek_core.messages import Offer
 
-_NEEDIEST = Prepared(
+# Counting every study's runs would make claims dearer as the cluster grows. The neediest of a few
+# drawn at random shares the slots nearly as well, if the slot's last study is always among them.
+_COMPARED = 8
+_SHUFFLED = (
     select(*studies.c["key", "id", "team", "simulator", "fingerprint"])
     .where(studies.c.state == "running", studies.c.team == bindparam("team"))
     .where(studies.c.simulator == bindparam("simulator"))
     .where(func.coalesce(studies.c.fingerprint, bindparam("files")) == bindparam("files"))
     .where(func.coalesce(bindparam("only", type_=Integer), studies.c.key) == studies.c.key)
-    .where(exists().where(open_runs("pending")))
-    .add_columns(count_open("pending").label("pending"), count_open("running").label("running"))
+    .order_by(studies.c.id != bindparam("last"), func.random())
+    .offset(0)  # so that the planner looks into no more of them than it needs
+    .subquery()
+)
+_ONE_PENDING = select(runs.c.id).where(open_runs("pending", _SHUFFLED)).limit(1).scalar_subquery()
+_DRAWN = select(_SHUFFLED).where(_ONE_PENDING.is_not(None)).limit(_COMPARED).subquery()
+_NEEDIEST = Prepared(
+    select(_DRAWN, *(count_open(state, _DRAWN).label(state) for state in ("pending", "running")))
     .order_by("running", func.random())
     .limit(3)  # other claims may empty the first before this one reaches it
 )
@@ -64,11 +74,11 @@ _CHOOSE_AND_GRANT = Prepared(
 
 
 def neediest(
-    connection: Connection, team: str, simulator: str, fingerprint: str, only: int | None
+    connection: Connection, team: str, offer: Offer, last: str | None, only: int | None
 ) -> Sequence[AnyRow]:
     """Studies with runs to give, those with the fewest running first: that shares the slots."""
-    values = {"team": team, "simulator": simulator, "files": fingerprint, "only": only}
-    return _NEEDIEST.rows(connection, values)
+    offered = {"simulator": offer.simulator, "files": offer.fingerprint}
+    return _NEEDIEST.rows(connection, offered | {"team": team, "last": last or "", "only": only})
 
 
 def count_pending(connection: Connection, key: int) -> int:

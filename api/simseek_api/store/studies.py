@@ -3,21 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, or_, select
+from sqlalchemy import ColumnElement, Connection, FromClause, bindparam, exists, func, or_, select
 
 from simseek_api.store.database import Now
 from simseek_api.store.prepared import AnyRow, Prepared, parameters
 from simseek_api.store.schema import results, runs, specs, studies
 
 
-def open_runs(*states: str) -> ColumnElement[bool]:
-    """A study's runs in these states whose results the search does not have."""
-    in_state = or_(*(runs.c.state == state for state in states))
-    return (runs.c.study == studies.c.key) & ~runs.c.told & in_state
+def open_runs(state: str, of: FromClause = studies) -> ColumnElement[bool]:
+    """A study's runs in this state whose results the search does not have."""
+    return (runs.c.study == of.c.key) & ~runs.c.told & (runs.c.state == state)
 
 
-def count_open(state: str) -> ColumnElement[int]:
-    return select(func.count()).where(open_runs(state)).scalar_subquery()
+def count_open(state: str, of: FromClause = studies) -> ColumnElement[int]:
+    return select(func.count()).where(open_runs(state, of)).scalar_subquery()
 
 
 _KEY = studies.c.key == bindparam("study_key")
