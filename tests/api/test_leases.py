@@ -137,3 +137,16 @@ def test_another_teams_worker_can_neither_claim_nor_report(bench):
     forged = Report(run=run.run, attempt=run.attempt, outputs={"value": 0.0})
     bench.send(team="strangers", reports=[forged], repeated=True)
     assert bench.runs()[0].state == "running"
+
+
+def test_among_many_studies_a_slot_stays_with_the_neediest_and_none_is_left_out(bench):
+    ids = [bench.start(runs={"parallel": 2, "replications": 2}).id for _ in range(20)]
+    first = [bench.send(f"first {study}", want=1, study=study).study for study in ids]
+    assert len([study for study in first if study]) == 20
+    rest = [bench.send(f"second {slot}", want=1).study for slot in range(21)]
+    assert Counter(first + rest) == dict.fromkeys(ids, 2) | {None: 1}
+    held = next(run for run in bench.runs() if run.state == "running")
+    bench.sql(
+        f"UPDATE runs SET state = 'pending' WHERE id = {held.id} OR study = {bench.entry.key}"
+    )
+    assert bench.send("returning", want=1).study == bench.entry.id
