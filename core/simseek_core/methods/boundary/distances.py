@@ -15,8 +15,8 @@ class Targets:
     def __init__(self, points: Vector) -> None:
         self._factors, self._squares = -2 * points.T, np.einsum("ij,ij->i", points, points)
 
-    def squared_distances(self, rows: Vector) -> Vector:
-        squares: Vector = rows @ self._factors
+    def squared_distances(self, rows: Vector, out: Vector | None = None) -> Vector:
+        squares: Vector = np.matmul(rows, self._factors, out=out)
         squares += np.einsum("ij,ij->i", rows, rows)[:, None]
         squares += self._squares
         return np.maximum(squares, 0, out=squares)

@@ -94,19 +94,23 @@ class KernelBeta(Surface):
         return sparseness
 
     def local(self, points: Vector) -> Local:
-        found = [self._local(piece) for piece in pieces(points, len(self._points))]
+        parts = list(pieces(points, len(self._points)))
+        # With many runs, fresh memory for each piece costs as much as the arithmetic.
+        room = np.empty((2, len(parts[0]), len(self._points)))
+        found = [self._local(part, *room[:, : len(part)]) for part in parts]
         return Local(*map(np.concatenate, zip(*found, strict=True)))
 
-    def _local(self, points: Vector) -> Local:
-        squares = self._runs.squared_distances(points)
-        count = _bell(squares, self.scale).sum(axis=1)
+    def _local(self, points: Vector, squares: Vector, spare: Vector) -> Local:
+        self._runs.squared_distances(points, out=squares)
+        count = _bell(squares, self.scale, out=spare).sum(axis=1)
         wanted = self._options.inference_neighbours * count**self._exponent
         k = np.minimum(np.maximum(wanted, 3), len(self._points) - 1).astype(int)
         most = k.max(initial=0)
-        nearest = np.partition(squares, most)[:, : most + 1]
-        reach = np.sort(nearest)[np.arange(len(points)), k]
+        spare[:] = squares
+        spare.partition(most)
+        reach = np.sort(spare[:, : most + 1])[np.arange(len(points)), k]
         bandwidth = np.clip(np.sqrt(reach), _NARROWEST, 1.0)
-        kernel = _bell(squares, bandwidth[:, None])
+        kernel = _bell(squares, bandwidth[:, None], out=spare)
         weight = kernel @ self.sparseness + 1e-300
         mode = np.minimum(kernel @ (self.sparseness * self._outcomes) / weight, 1.0)  # (7) to (9)
         return Local(count, mode, bandwidth, weight)
@@ -163,8 +167,8 @@ class KernelBeta(Surface):
         return sparseness
 
 
-def _bell(squares: Vector, widths: Vector | float) -> Vector:
-    exponents = squares * (-0.5 / widths**2)
+def _bell(squares: Vector, widths: Vector | float, out: Vector | None = None) -> Vector:
+    exponents = np.multiply(squares, -0.5 / widths**2, out=out)
     # Numbers that underflow are many times slower to work with.
     heights: Vector = np.exp(np.maximum(exponents, -200, out=exponents), out=exponents)
     return heights
