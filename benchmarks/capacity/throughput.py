@@ -1,16 +1,25 @@
 """Runs a second with a simulator that does nothing, beside Optuna on the same databases.
 
+The two take turns for several rounds. A figure is the median, with the range in brackets.
+
 python -m benchmarks.capacity.throughput
 """
 
 import time
 
+import numpy as np
 import optuna
 
 import simseek
 from benchmarks.capacity.setup import PARAMETERS, cluster, idle_study, print_table, simulator_file
 
 OPTUNA_TRIALS = 100
+ROUNDS = 5
+TARGETS = {
+    "Postgres and Celery, one at a time": 5,
+    "Postgres and Celery, 256 at a time": 100,
+    "Embedded on SQLite, one at a time": 10,
+}
 
 
 def optuna_rate(url):
@@ -41,24 +50,38 @@ def embedded_rate(folder, runs):
     return result.runs.done / (time.perf_counter() - began)
 
 
+def one_round(running):
+    """For each case, simseek's rate and Optuna's."""
+    folder, server = running.folder, running.server
+    on_postgres = running.database_url.replace("postgresql:", "postgresql+psycopg:")
+    peer = optuna_rate(on_postgres.rpartition("/")[0] + "/postgres")
+    return [
+        (cluster_rate(server, 1000, 1), peer),
+        (cluster_rate(server, 30_000, 256), peer),
+        (embedded_rate(folder, 3000), optuna_rate(f"sqlite:///{folder}/optuna.db")),
+    ]
+
+
 def main():
     with cluster() as running:
-        folder, server = running.folder, running.server
-        worker = running.add_worker(simulator_file(folder, "nothing"), slots=2).ready()
-        cluster_rate(server, 100, 10)  # the slots load their simulator
-        on_postgres = running.database_url.replace("postgresql:", "postgresql+psycopg:")
-        peer = optuna_rate(on_postgres.rpartition("/")[0] + "/postgres")
-        rows = [
-            ("Postgres and Celery, one at a time", cluster_rate(server, 1000, 1), peer, 5),
-            ("Postgres and Celery, 256 at a time", cluster_rate(server, 30_000, 256), peer, 100),
-        ]
-        worker.kill()
-        embedded_rate(folder, 10)
-        peer = optuna_rate(f"sqlite:///{folder}/optuna.db")
-        rows.append(("Embedded on SQLite, one at a time", embedded_rate(folder, 3000), peer, 10))
+        running.add_worker(simulator_file(running.folder, "nothing"), slots=2).ready()
+        cluster_rate(running.server, 100, 10)  # the slots load their simulator
+        embedded_rate(running.folder, 10)
+        rounds = np.array([one_round(running) for _ in range(ROUNDS)])
+    rows = []
+    for (what, target), (own, peer) in zip(TARGETS.items(), rounds.transpose(1, 2, 0), strict=True):
+        times = own / peer
+        rates = f"{np.median(own):,.0f}", f"{np.median(peer):.1f}"
+        rows.append(
+            (
+                what,
+                *rates,
+                f"{np.median(times):.1f} ({times.min():.1f} to {times.max():.1f})",
+                target,
+            )
+        )
     print_table(
-        ("Runs a second", "simseek", f"Optuna {optuna.__version__}", "Times", "Target"),
-        [(what, f"{a:,.0f}", f"{b:.1f}", f"{a / b:.1f}", target) for what, a, b, target in rows],
+        ("Runs a second", "simseek", f"Optuna {optuna.__version__}", "Times", "Target"), rows
     )
 
 

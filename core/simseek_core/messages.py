@@ -1,11 +1,11 @@
 """What a worker and the server say to each other."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
 from simseek_core import limits
-from simseek_core.outputs import Outputs, Params
+from simseek_core.outputs import Outputs
 from simseek_core.study.section import ByName, Count, Items, Name, NotNegative, Real, Text
 
 TICKET_TASK = "simseek.ticket"
@@ -42,7 +42,7 @@ class Lease(BaseModel):
 
 
 class Assignment(Lease):
-    params: Params
+    params: dict[str, Any]  # checked when they were made; again would double a claim's cost
     seed: int
 
 

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
-from typing import Any
 
 import celery.apps.worker
 import redis
@@ -87,17 +86,17 @@ def _check_broker(app: Celery) -> None:
 
 class _Server:
     def __init__(self, addresses: Addresses) -> None:
-        self._connection = Connection(addresses.server_url, addresses.token, _REQUEST_SECONDS)
+        connection = Connection(addresses.server_url, addresses.token, _REQUEST_SECONDS)
+        self._announce = connection.poster("/v1/work/announce")
+        self._exchange = connection.poster("/v1/work/exchange")
 
     def announce(self, message: Announcement) -> Welcome:
-        return Welcome.model_validate(self._post("announce", message))
+        return Welcome.model_validate(
+            self._announce(message.model_dump_json(exclude_defaults=True))
+        )
 
     def exchange(self, message: Exchange) -> Reply:
-        return Reply.model_validate(self._post("exchange", message))
-
-    def _post(self, route: str, message: Announcement | Exchange) -> Any:
-        body = message.model_dump_json(exclude_defaults=True)
-        return self._connection.request("POST", f"/v1/work/{route}", content=body)
+        return Reply.model_validate(self._exchange(message.model_dump_json(exclude_defaults=True)))
 
 
 class ClusterWorker:

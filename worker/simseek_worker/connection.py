@@ -1,10 +1,11 @@
 """HTTP to a simseek server, with its problem documents as exceptions. The client uses it too."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import httpx
+from pydantic_core import from_json
 
 from simseek_core.errors import (
     AccessError,
@@ -46,11 +47,13 @@ class Connection:
 
     @contextmanager
     def stream(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
+        with self._reaching(), self._http.stream(method, path, **options) as response:
+            yield self._checked(response)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
         try:
-            with self._http.stream(method, path, **options) as response:
-                if not response.is_success:
-                    raise self._error(response)
-                yield response
+            yield
         except httpx.TransportError as error:
             cause = str(error).rstrip(".") or type(error).__name__
             raise UnavailableError(f"Cannot reach the server at {self.url}: {cause}.") from None
@@ -58,10 +61,31 @@ class Connection:
     def request(self, method: str, path: str, **options: Any) -> Any:
         """The reply's JSON, or None if it has no body."""
         with self.stream(method, path, **options) as response:
-            try:
-                return response.json() if response.read() else None
-            except ValueError:
-                raise SimseekError(f"{self.url} is not a simseek server; check the URL.") from None
+            return self._json(response.read())
+
+    def poster(self, path: str) -> Callable[[str], Any]:
+        """Posts JSON to one path, again and again, for less CPU than `request`."""
+        blank = self._http.build_request("POST", path)
+        del blank.headers["Content-Length"]
+        parts: dict[str, Any] = {"headers": blank.headers, "extensions": blank.extensions}
+
+        def post(body: str) -> Any:
+            with self._reaching():
+                response = self._http.send(httpx.Request("POST", blank.url, content=body, **parts))
+            return self._json(self._checked(response).content)
+
+        return post
+
+    def _json(self, content: bytes) -> Any:
+        try:
+            return from_json(content) if content else None
+        except ValueError:
+            raise SimseekError(f"{self.url} is not a simseek server; check the URL.") from None
+
+    def _checked(self, response: httpx.Response) -> httpx.Response:
+        if not response.is_success:
+            raise self._error(response)
+        return response
 
     def _error(self, response: httpx.Response) -> SimseekError:
         status = response.status_code
