@@ -111,10 +111,14 @@ def test_a_failure_harms_only_its_own_run_and_its_error_is_kept(unruly, act, wor
 
 def test_one_process_serves_many_runs_whatever_they_print_or_start(unruly, tmp_path, monkeypatch):
     monkeypatch.setenv("SIMSEEK_TOKEN", "secret")
-    outputs = [unruly.run({"act": act}, 1).outputs for act in ("print", "pool", "wander", "behave")]
+    for name in ("PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX"):
+        monkeypatch.delenv(name, raising=False)
+    outputs = [unruly.run({"act": act}, 1).outputs for act in ("print", "wander")]
+    # Before the model's own pool, whose processes cache its bytecode as any Python does.
+    assert [path.name for path in tmp_path.iterdir()] == ["model.py"]
+    outputs += [unruly.run({"act": act}, 1).outputs for act in ("pool", "wander", "behave")]
     assert len({output["pid"] for output in outputs}) == 1
     assert (outputs[-1]["folder"], outputs[-1]["secrets"]) == (str(tmp_path), [])
-    assert [path.name for path in tmp_path.iterdir()] == ["model.py"]
 
 
 def test_a_timeout_leaves_no_descendant(unruly, tmp_path):
