@@ -117,7 +117,8 @@ class KernelBeta(Surface):
 
     def below(self, local: Local) -> Vector:
         """The probability that the chance of success is below the level (12)."""
-        return np.clip(betainc(*local.shapes, self._level), _TINY, 1 - _TINY)
+        below: Vector = np.clip(betainc(*local.shapes, self._level), _TINY, 1 - _TINY)
+        return below
 
     def chance(self, points: Vector) -> Vector:
         return self.local(points).mode

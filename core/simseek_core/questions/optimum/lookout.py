@@ -40,7 +40,7 @@ class Lookout(Saved):
 
     def _draw(self) -> Vector:
         size, pair = self.box.size, self.probes // 2
-        signs = self.rng.choice([-1.0, 1.0], size)
+        signs: Vector = self.rng.choice(np.array([-1.0, 1.0]), size)
         if pair < len(_FIRST_RADII):
             # Forbidden regions are often a matter of too much, or too little, of everything.
             signs = np.ones(size) if pair == 1 else signs

@@ -148,7 +148,7 @@ class GaussNewton(Rounds):
             or (promise > 0.1 * self.value and moves.max() > 1e-4 * _SETTLED)
         )
         is_felt = promise > max(ROUNDING * self.value, 0.1 * self._blur)
-        return is_wanted and is_felt and self.radius > _SMALLEST_RADIUS
+        return bool(is_wanted and is_felt and self.radius > _SMALLEST_RADIUS)
 
     def _stepped(self, results: Results, budget: Budget) -> None:
         point, outcome = _lowest(results)
