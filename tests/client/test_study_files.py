@@ -61,9 +61,11 @@ def test_study_toml_is_named_after_its_folder(saved, tmp_path):
         ("a.json", '{"seed": 1, "seed": 2}', "'seed' is given twice"),
         ("a.json", '{"seed": 1,\n}', "Remove the comma"),
         ("a.json", "[]", "must hold a JSON object"),
-        ("a.json", "[" * 5000, "nested too deeply"),
+        ("a.json", "[" * 500_000, "nested too deeply"),
+        # Whether the parser gives up at this depth depends on Python's version.
+        ("a.json", '{"notes": ' + "[" * 5000 + "]" * 5000 + "}", "nested (too deeply|more than)"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_syntax_error_names_the_file_and_line(saved, name, text, message):
     with pytest.raises(StudyError, match=message):
