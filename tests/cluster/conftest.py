@@ -45,9 +45,11 @@ class WatchedCluster(Cluster):
 @pytest.fixture(scope="module")
 def shared_cluster(tmp_path_factory):
     postgres = Postgres().start().ready()
-    with WatchedCluster(tmp_path_factory.mktemp("cluster"), postgres) as cluster:
-        yield cluster
-    postgres.remove()
+    try:
+        with WatchedCluster(tmp_path_factory.mktemp("cluster"), postgres) as cluster:
+            yield cluster
+    finally:
+        postgres.remove()
 
 
 @pytest.fixture
