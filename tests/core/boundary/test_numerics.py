@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import betainc, ndtr
 
+from simseek_core.methods.boundary import kernel_beta as kernels
 from simseek_core.methods.boundary.basis import Basis, Kernel, choose_anchors
 from simseek_core.methods.boundary.joint_batch import JointBatch, run_noise
 from simseek_core.methods.boundary.kernel_beta import KernelBeta, KernelOptions
@@ -121,6 +122,27 @@ def test_kernel_inference_follows_the_papers_equations(kernel_beta):
     places = sample(20, seed=2)[0]
     expected = np.array([paper_shapes(*runs, x)[:2] for x in places])
     assert np.transpose(surface.local(places).shapes) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("size", [1, 2, 10, 40])
+@pytest.mark.parametrize("layout", ["even", "crowded", "heaped", "whole"])
+def test_many_runs_give_the_same_inference_as_in_double_precision(size, layout, monkeypatch):
+    rng, table = np.random.default_rng(size), RunTable.empty(size)
+    points = rng.random((3000, size))
+    if layout == "crowded":
+        points[:2000] = 0.5 + 0.01 * points[:2000]
+    elif layout == "heaped":
+        points[:2000] = points[0]
+    elif layout == "whole":
+        points = np.round(4 * points) / 4
+    for point in points:
+        table.add(point, float(rng.random() < point[0]))
+    places = np.vstack([rng.random((40, size)), points[::100]])
+    quick = KernelBeta(table, 0.6, KernelOptions()).interval(places)
+    monkeypatch.setattr(kernels, "_LOWEST_IN_SINGLE", np.inf)
+    exact = KernelBeta(table, 0.6, KernelOptions()).interval(places)
+    assert np.array(quick) == pytest.approx(np.array(exact), abs=1e-5)
+    assert layout != "even" or not np.array_equal(quick, exact)
 
 
 def test_information_gain_matches_adding_the_run_and_inferring_again(kernel_beta):

@@ -1,7 +1,7 @@
 """The inference of the Separatrix paper: a beta distribution from density-corrected kernels."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtr, ndtri
@@ -19,6 +19,10 @@ _DENSITY_KERNELS = 2500
 # Whole parameters and replications put many runs on one point, at distance 0.
 _NARROWEST = 1e-6
 _TINY = 1e-15
+# Numbers that underflow are many times slower to work with, so a bell never falls below this.
+_LEAST_EXPONENT = {np.float64: -200, np.float32: -60}
+# Under this height of a density kernel, single precision's floor would start to count.
+_LOWEST_IN_SINGLE = 1e-8
 
 
 class KernelOptions(Section):
@@ -69,10 +73,16 @@ class KernelBeta(Surface):
         size = self._points.shape[1]
         self._exponent = min(options.neighbour_exponent or 4 / (size + 4), 1.0)
         self.scale = max(options.counting_scale or default_counting_scale(size), _NARROWEST)
-        self.sparseness = self._inverse_density()
+        centres, widths, heights = self._density_kernels()
+        # With many runs nearly all the time goes on exp, which is far quicker in single precision.
+        is_single = len(self._points) > _DENSITY_KERNELS and heights.min() > _LOWEST_IN_SINGLE
+        self._precision: type[np.floating[Any]] = np.float32 if is_single else np.float64
+        self.sparseness = self._inverse_density(centres, widths, heights)
+        self._weights: Vector = self.sparseness.astype(self._precision)
+        self._yes_weights: Vector = (self.sparseness * self._outcomes).astype(self._precision)
 
-    def _inverse_density(self) -> Vector:
-        """1 / ρ at each run (4), up to a factor that cancels in (9)."""
+    def _density_kernels(self) -> tuple[Targets, Vector, Vector]:
+        """The centres, widths and heights of the kernels in (4)."""
         centres = self._points[evenly(len(self._points), _DENSITY_KERNELS)]
         wanted = self._options.density_neighbours * len(centres) ** self._exponent
         k = int(min(max(wanted, 3), len(centres) - 1))
@@ -84,35 +94,46 @@ class KernelBeta(Surface):
         widths = self._options.density_bandwidth * np.sqrt(np.concatenate(reach))
         # One heap of runs would otherwise count as infinitely dense beside its neighbours.
         widths = np.maximum(widths, self.scale / 100)
-        heights = (widths.min() / widths) ** centres.shape[1]
+        return targets, widths, (widths.min() / widths) ** centres.shape[1]
+
+    def _inverse_density(self, centres: Targets, widths: Vector, heights: Vector) -> Vector:
+        """1 / ρ at each run (4), up to a factor that cancels in (9)."""
+        widths, heights = widths.astype(self._precision), heights.astype(self._precision)
         density = [
-            _bell(targets.squared_distances(piece), widths) @ heights
-            for piece in pieces(self._points, len(centres))
+            _bell(centres.squared_distances(piece).astype(self._precision, copy=False), widths)
+            @ heights
+            for piece in pieces(self._points, len(widths))
         ]
-        floored = np.maximum(np.concatenate(density), max(heights.min(), 1e-200))
+        least = max(float(heights.min()), 1e-200)
+        floored = np.maximum(np.concatenate(density, dtype=float), least)
         sparseness: Vector = floored.min() / floored
         return sparseness
 
     def local(self, points: Vector) -> Local:
         parts = list(pieces(points, len(self._points)))
         # With many runs, fresh memory for each piece costs as much as the arithmetic.
-        room = np.empty((2, len(parts[0]), len(self._points)))
-        found = [self._local(part, *room[:, : len(part)]) for part in parts]
-        return Local(*map(np.concatenate, zip(*found, strict=True)))
+        squares, spare = np.empty((2, len(parts[0]), len(self._points)), self._precision)
+        # Near distances are differences of large terms, so they need double precision.
+        exact = squares if squares.dtype == float else np.empty(squares.shape)
+        found = []
+        for part in parts:
+            rows = slice(len(part))
+            squares[rows] = self._runs.squared_distances(part, out=exact[rows])
+            found.append(self._local(squares[rows], spare[rows]))
+        return Local(*(np.concatenate(each, dtype=float) for each in zip(*found, strict=True)))
 
-    def _local(self, points: Vector, squares: Vector, spare: Vector) -> Local:
-        self._runs.squared_distances(points, out=squares)
+    def _local(self, squares: Vector, spare: Vector) -> Local:
         count = _bell(squares, self.scale, out=spare).sum(axis=1)
         wanted = self._options.inference_neighbours * count**self._exponent
         k = np.minimum(np.maximum(wanted, 3), len(self._points) - 1).astype(int)
         most = k.max(initial=0)
         spare[:] = squares
         spare.partition(most)
-        reach = np.sort(spare[:, : most + 1])[np.arange(len(points)), k]
+        reach = np.sort(spare[:, : most + 1])[np.arange(len(squares)), k]
         bandwidth = np.clip(np.sqrt(reach), _NARROWEST, 1.0)
         kernel = _bell(squares, bandwidth[:, None], out=spare)
-        weight = kernel @ self.sparseness + 1e-300
-        mode = np.minimum(kernel @ (self.sparseness * self._outcomes) / weight, 1.0)  # (7) to (9)
+        weight = (kernel @ self._weights).astype(float) + 1e-300
+        mode = np.minimum(kernel @ self._yes_weights / weight, 1.0)  # (7) to (9)
         return Local(count, mode, bandwidth, weight)
 
     def below(self, local: Local) -> Vector:
@@ -170,6 +191,6 @@ class KernelBeta(Surface):
 
 def _bell(squares: Vector, widths: Vector | float, out: Vector | None = None) -> Vector:
     exponents = np.multiply(squares, -0.5 / widths**2, out=out)
-    # Numbers that underflow are many times slower to work with.
-    heights: Vector = np.exp(np.maximum(exponents, -200, out=exponents), out=exponents)
+    np.maximum(exponents, _LEAST_EXPONENT[exponents.dtype.type], out=exponents)
+    heights: Vector = np.exp(exponents, out=exponents)
     return heights
