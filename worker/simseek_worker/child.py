@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 from simseek_core.errors import SimseekError
 from simseek_core.outputs import Params, clean_outputs, clean_text, outputs_as_json
 
@@ -32,7 +34,7 @@ def main() -> None:
             replies.flush()
             if not (request := requests.readline()):
                 break
-            reply = _run(simulate, **json.loads(request))
+            reply = _run(simulate, **from_json(request))
     os._exit(0)
 
 
@@ -58,7 +60,7 @@ def _load(recipe: dict[str, Any]) -> Simulate:
 
 
 def _run(simulate: Simulate, params: Params, seed: int) -> str:
-    folder, began = Path.cwd(), time.perf_counter()
+    folder, began = os.getcwd(), time.perf_counter()  # noqa: PTH109 (a Path costs more than a quick run)
     try:
         ending = '"outputs": ' + outputs_as_json(clean_outputs(simulate(params, seed)))
     except BaseException as error:

@@ -12,7 +12,8 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+from pydantic_core import from_json, to_json
 
 from simseek_core.outputs import Outputs, Params, clean_text
 from simseek_worker.offered import Offered
@@ -65,7 +66,7 @@ class SimulatorProcess:
         if self._guard is None:
             self._start()
         self._began, self._timeout, self._tail = time.monotonic(), timeout, b""
-        self._send({"params": params, "seed": seed})
+        self._send(to_json({"params": params, "seed": seed}))
 
     def wait(self, seconds: float) -> Outcome | None:
         """The run's outcome, or None if it is still going after so many seconds."""
@@ -131,7 +132,7 @@ class SimulatorProcess:
         self._selector.register(self._replies, selectors.EVENT_READ, self._read_reply)
         self._selector.register(self._printed, selectors.EVENT_READ, self._read_printed)
         self._unsent, self._received, self._is_ready = b"", bytearray(), False
-        self._send(self._offered.recipe)
+        self._send(json.dumps(self._offered.recipe).encode())  # its paths may not be UTF-8
 
     def _environment(self) -> dict[str, str]:
         given = {k: v for k, v in os.environ.items() if not k.upper().startswith(_SECRET_PREFIXES)}
@@ -142,8 +143,8 @@ class SimulatorProcess:
             given["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, path.split(os.pathsep)))
         return given | threads | {"TMPDIR": self._scratch, "PYTHONUNBUFFERED": "1"}
 
-    def _send(self, message: Any) -> None:
-        self._unsent += json.dumps(message).encode() + b"\n"
+    def _send(self, line: bytes) -> None:
+        self._unsent += line + b"\n"
         self._write()
 
     def _write(self) -> None:
@@ -174,7 +175,7 @@ class SimulatorProcess:
         *lines, self._received = self._received.split(b"\n")
         for line in lines:
             try:
-                reply = json.loads(line)
+                reply = from_json(line)
             except ValueError:
                 continue  # cut short by a crash, which the next line reports
             if "exit" in reply:
