@@ -67,7 +67,7 @@ class KernelBeta(Surface):
     """
 
     def __init__(self, runs: RunTable, level: float, options: KernelOptions) -> None:
-        self._points, self._outcomes = runs.points.copy(), runs.outcomes.copy()
+        self._points = runs.points.copy()
         self._runs = Targets(self._points)
         self._level, self._options = level, options
         size = self._points.shape[1]
@@ -79,7 +79,7 @@ class KernelBeta(Surface):
         self._precision: type[np.floating[Any]] = np.float32 if is_single else np.float64
         self.sparseness = self._inverse_density(centres, widths, heights)
         self._weights: Vector = self.sparseness.astype(self._precision)
-        self._yes_weights: Vector = (self.sparseness * self._outcomes).astype(self._precision)
+        self._yes_weights: Vector = (self.sparseness * runs.outcomes).astype(self._precision)
 
     def _density_kernels(self) -> tuple[Targets, Vector, Vector]:
         """The centres, widths and heights of the kernels in (4)."""
