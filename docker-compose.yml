@@ -1,4 +1,4 @@
-# docs/cluster.md shows how to make the three secrets. None has a default.
+# docs/operating/cluster.md shows how to make the three secrets. None has a default.
 name: simseek
 
 services:

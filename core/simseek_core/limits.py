@@ -1,4 +1,4 @@
-"""Limits on input, each well above real use. docs/limits.md lists them."""
+"""Limits on input, each well above real use. docs/reference/limits.md lists them."""
 
 BODY_BYTES = 32 * 2**20
 BODY_VALUES = 3_000_000

@@ -125,7 +125,7 @@ def test_an_archive_made_by_hand_runs_and_a_wrong_one_fails_only_its_study(
 def test_the_manuals_commands_work(client, tmp_path):
     shutil.copytree(EXAMPLES / "influenza", tmp_path / "examples/influenza")
     sending, downloading, by_curl = (
-        b.text for b in blocks("docs/sending-models.md") if b.language == "sh"
+        b.text for b in blocks("docs/operating/sending-models.md") if b.language == "sh"
     )
     for line in (sending + downloading).splitlines():
         command(*line.split()[1:])

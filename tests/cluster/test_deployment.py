@@ -1,4 +1,4 @@
-"""The recipes of docs/cluster.md. With no Docker engine at hand, they run as local processes."""
+"""The recipes of the manual. With no Docker engine at hand, they run as local processes."""
 
 import json
 import re

@@ -8,7 +8,7 @@ from tests.servers import ROOT
 
 PAGES = [
     str(path.relative_to(ROOT))
-    for pattern in ("README.md", "CONTRIBUTING.md", "docs/*.md", "examples/*/README.md")
+    for pattern in ("README.md", "CONTRIBUTING.md", "docs/**/*.md", "examples/*/README.md")
     for path in sorted(ROOT.glob(pattern))
 ]
 _FENCED_OR_INDENTED = re.compile(

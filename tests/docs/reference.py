@@ -1,4 +1,4 @@
-"""Writes the tables of docs/study-file.md from the schema."""
+"""Writes the tables of docs/reference/study-file.md from the schema."""
 
 import json
 from typing import Literal, get_args, get_origin
@@ -10,7 +10,7 @@ from simseek_core.study.goal import Reading
 from simseek_core.study.prior import Prior
 from tests.servers import ROOT
 
-PAGE = ROOT / "docs/study-file.md"
+PAGE = ROOT / "docs/reference/study-file.md"
 MARK = "<!-- The rest is written from the schema, by `python -m tests.docs.reference`. -->\n"
 TABLES = {
     "The top level": Study,

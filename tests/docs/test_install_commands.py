@@ -44,6 +44,6 @@ def test_the_scan_tells_a_name_from_a_path(command, by_name):
 
 def test_no_doc_or_message_installs_simseek_by_name():
     texts = {path: path.read_text(errors="replace") for path in project_files()}
-    assert ROOT / "docs" / "models.md" in texts
+    assert ROOT / "docs/guides/models.md" in texts
     found = [(path, hit[0]) for path, text in texts.items() for hit in BY_NAME.finditer(text)]
     assert not found

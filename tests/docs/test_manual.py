@@ -20,10 +20,10 @@ def test_the_study_file_reference_is_in_step_with_the_schema():
 
 
 def test_every_key_of_a_result_and_every_limit_is_documented():
-    results = read("docs/results.md")
+    results = read("docs/reference/results.md")
     keys = [*Result.model_fields, *Best.model_fields, *RunRecord.model_fields]
     assert [key for key in keys if f"`{key}`" not in results] == []
-    stated = read("docs/limits.md")
+    stated = read("docs/reference/limits.md")
     for name, limit in vars(limits).items():
         if name.isupper():
             assert (f"{limit // 2**20} MB" if "BYTES" in name else f"{limit:,}") in stated, name

@@ -22,37 +22,40 @@ from tests.servers import EXAMPLES, ROOT, TOKEN, Process, Redis, Server, free_po
 # Each is named by its page, and by words that only it has there.
 CANNOT_RUN = {
     ("README.md", "make demo"): "It would run these tests. `.ci/run` does, on a new machine.",
-    ("docs/architecture.md", "Search.ask ->"): "It is a diagram.",
-    ("docs/architecture.md", "find a working start"): "It is a diagram.",
-    ("docs/architecture.md", "goals/<kind>/"): "It is a diagram.",
-    ("docs/cluster.md", "docker compose"): "It needs Docker. test_deployment.py runs its commands.",
-    ("docs/cluster.md", "FROM simseek"): "It needs Docker.",
-    ("docs/cluster.md", "reverse_proxy"): "It needs Caddy and a public name.",
-    ("docs/cluster.md", "sbatch"): "It needs Slurm. test_slurm.py runs it.",
-    ("docs/petab.md", "pip install"): "It installs a package, and needs a PEtab problem.",
-    ("docs/petab.md", "line 3, column"): "It is a message.",
-    ("docs/models.md", "In the variable"): "It is a message.",
-    ("docs/paper-claims.md", "benchmarks.claims"): "A benchmark, which takes minutes.",
-    ("docs/speed-up.md", "benchmarks.speedup"): "A benchmark, which takes minutes.",
+    ("docs/reference/architecture.md", "Search.ask ->"): "It is a diagram.",
+    ("docs/reference/architecture.md", "find a working start"): "It is a diagram.",
+    ("docs/reference/architecture.md", "goals/<kind>/"): "It is a diagram.",
+    (
+        "docs/operating/cluster.md",
+        "docker compose",
+    ): "It needs Docker. test_deployment.py runs its commands.",
+    ("docs/operating/cluster.md", "FROM simseek"): "It needs Docker.",
+    ("docs/operating/cluster.md", "reverse_proxy"): "It needs Caddy and a public name.",
+    ("docs/operating/cluster.md", "sbatch"): "It needs Slurm. test_slurm.py runs it.",
+    ("docs/guides/petab.md", "pip install"): "It installs a package, and needs a PEtab problem.",
+    ("docs/guides/petab.md", "line 3, column"): "It is a message.",
+    ("docs/guides/models.md", "In the variable"): "It is a message.",
+    ("docs/measurements/paper-claims.md", "benchmarks.claims"): "A benchmark, which takes minutes.",
+    ("docs/measurements/speed-up.md", "benchmarks.speedup"): "A benchmark, which takes minutes.",
     (
         "examples/filter/README.md",
         "apt-get",
     ): "It installs a package. test_filter.py has the study.",
 }
 RUN_BY = {
-    ("docs/sending-models.md", "--send --wait"): "tests/client/test_sent_models.py",
-    ("docs/sending-models.md", "simseek download"): "tests/client/test_sent_models.py",
-    ("docs/sending-models.md", "--data-binary"): "tests/client/test_sent_models.py",
+    ("docs/operating/sending-models.md", "--send --wait"): "tests/client/test_sent_models.py",
+    ("docs/operating/sending-models.md", "simseek download"): "tests/client/test_sent_models.py",
+    ("docs/operating/sending-models.md", "--data-binary"): "tests/client/test_sent_models.py",
     ("CONTRIBUTING.md", "algorithms.minimizer"): "tests/core/test_new_methods.py",
     ("CONTRIBUTING.md", "algorithms.level_set."): "tests/core/test_new_methods.py",
     ("CONTRIBUTING.md", "algorithms.selection."): "tests/core/test_new_methods.py",
     ("CONTRIBUTING.md", "class AwkSimulator"): "tests/worker/simulators/test_new_kind.py",
     ("CONTRIBUTING.md", "Kind()"): "tests/worker/simulators/test_new_kind.py",
 }
-SERVING = block_with("docs/dashboard.md", "simseek serve")
-BY_HAND = block_with("docs/cluster.md", "simseek worker examples")
-BACKUP = block_with("docs/cluster.md", "pg_dump")
-TOKENS = block_with("docs/cluster.md", "token revoke")
+SERVING = block_with("docs/guides/dashboard.md", "simseek serve")
+BY_HAND = block_with("docs/operating/cluster.md", "simseek worker examples")
+BACKUP = block_with("docs/operating/cluster.md", "pg_dump")
+TOKENS = block_with("docs/operating/cluster.md", "token revoke")
 
 APART = {SERVING, BY_HAND, BACKUP, TOKENS, *(block_with(*name) for name in CANNOT_RUN | RUN_BY)}
 ORDINARY = [block for block in BLOCKS if block.language != "toml" and block not in APART]
@@ -101,7 +104,9 @@ def boundary_search():
 
 @pytest.mark.parametrize("page", sorted({block.page for block in ORDINARY}))
 def test_a_pages_snippets_run_in_their_order(page, request, monkeypatch):
-    names = {"__name__": "__main__"} | (boundary_search() if page == "docs/boundary.md" else {})
+    names = {"__name__": "__main__"} | (
+        boundary_search() if page == "docs/guides/boundary.md" else {}
+    )
     for block in (block for block in ORDINARY if block.page == page):
         if "SIMSEEK_URL" in block.text or SERVING in blocks(page):
             server = request.getfixturevalue("server")

@@ -33,7 +33,7 @@ _WITHDRAWALS_RETRY_SECONDS = 2.0
 _WATCH_SECONDS = 0.5
 _REFUSALS = (redis.AuthenticationError, redis.exceptions.NoPermissionError)
 
-# docs/architecture.md gives the reason for each.
+# docs/reference/architecture.md gives the reason for each.
 _CELERY_SETTINGS = {
     "accept_content": ["json"],
     "task_ignore_result": True,
