@@ -88,6 +88,18 @@ def test_the_number_of_starts_can_be_fixed():
     assert [best(1), best(10)] == approx([1, 0], abs=1e-9)
 
 
+@pytest.mark.parametrize("width", [1, 8])
+def test_a_tolerance_lets_the_last_start_finish(width):
+    def best(seed, **stop):
+        method = {"name": "auto", "starts": 2}
+        search = minimise(method, two_wells, [WIDE] * 2, width, seed=seed, stop=stop)
+        return search.result().best.value
+
+    in_full = [best(seed, runs=2000) for seed in range(6)]
+    assert min(in_full) < 0.5  # some second start does find the deeper well
+    assert [best(seed, tolerance=1e-4) for seed in range(6)] == approx(in_full, abs=1e-3)
+
+
 def test_a_target_beyond_the_first_valley_is_sought_in_others():
     assert minimise("auto", two_wells, [WIDE] * 2, stop={"target": 0.1}).result().reason == "target"
 

@@ -85,7 +85,7 @@ class Multistart(Minimizer, tag="multistart"):
     @classmethod
     def idle_under_noise(cls, options: MultistartOptions) -> dict[str, str]:
         why = (
-            "has no effect on a noisy simulator, where auto follows one start; "
+            "has no effect on this noisy search, which follows one start; "
             'remove it, or set method.name = "asd" or runs.seeds = "locked"'
         )
         return {"starts": why} if (options.starts or 1) > 1 else {}
@@ -269,10 +269,13 @@ class Multistart(Minimizer, tag="multistart"):
         return self.best_tuning or super().tuning()
 
     def accuracy(self) -> float | None:
-        if self.begun < (self.options.starts or 1) or (self.options.starts and self.starts[1:]):
-            return None
+        """With `starts`, unknown until all have ended but the one with the best point."""
         best = min(self.starts, key=lambda start: start.value, default=None)
-        return best.accuracy() if best and best.value < self.archive.lowest else self.best_accuracy
+        leader = best if best and best.value < self.archive.lowest else None
+        is_open = self.archive.ridge_tests or any(start is not leader for start in self.starts)
+        if self.begun < (self.options.starts or 1) or (self.options.starts and is_open):
+            return None
+        return leader.accuracy() if leader else self.best_accuracy
 
     def optima(self) -> list[tuple[Vector, float]]:
         """The best point heads the list even while its start is at work."""
