@@ -60,12 +60,11 @@ class Search:
     def __init__(self, study: Study | Mapping[str, Any], *, keep_runs: bool = True) -> None:
         self._set_study(with_seed(Study.parse(study)), keep_runs)
         self._progress = self._begin()
-        self._progress.driver.check_new()
         self._progress.review()
 
     @classmethod
     def _afresh(cls, study: Study) -> Self:
-        """Without the refusals that only a new study meets."""
+        """A search with no runs, for loading to fill; a subclass's constructor is not called."""
         search = cls.__new__(cls)
         search._set_study(study, keep_runs=False)
         search._progress = search._begin()

@@ -228,14 +228,6 @@ def test_no_option_is_ignored_under_noise(method, stated):
     assert [key for key in keys if not is_heeded("fit", method, key, 0.3, stated)] == []
 
 
-def test_autos_starts_are_refused_under_stated_noise_and_warned_of_under_found_noise():
-    with pytest.raises(StudyError, match=r"^method\.starts: .*noisy"):
-        Search(study_with("minimize", "auto", {"method.starts": 3, "runs.noisy": True}))
-    search = Search(study_with("minimize", "auto", {"method.starts": 3}))
-    *_, answer = history(search, "minimize", 0.3)
-    assert [each for each in answer["warnings"] if each.startswith("method.starts has no effect")]
-
-
 @pytest.mark.parametrize("goal", ["boundary", "selection"])
 def test_a_start_is_warned_of_where_nothing_searches_from_it(goal):
     (warning,) = Search(study_with(goal, "auto", {"parameters.b.start": 2})).result().warnings

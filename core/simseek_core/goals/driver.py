@@ -84,9 +84,6 @@ class Driver(Saved, ABC):
     def revise(self, goal: Goal) -> None:
         """Take the goal's `changeable` keys as they now stand."""
 
-    def check_new(self) -> None:
-        """Raise `StudyError` for what a new study may not ask, though a stored one goes on."""
-
     def idle_keys(self) -> dict[str, str]:
         """The keys that have no effect as things stand, each with the rest of its warning."""
         return {}

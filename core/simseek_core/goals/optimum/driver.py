@@ -83,12 +83,9 @@ class OptimumDriver(Driver, tag="optimum"):
             raise StudyError("stop.confidence", why)
         return given if given.given() else self.default_stop
 
-    def check_new(self) -> None:
-        if why := self.idle_keys().get("method.starts"):
-            raise StudyError("method.starts", why)
-
     def idle_keys(self) -> dict[str, str]:
-        return method_choice.idle_under_noise(self.study) if self.is_noisy else {}
+        method = self.minimization.method
+        return method_choice.idle_under_noise(self.study, method) if self.is_noisy else {}
 
     def is_probing(self) -> bool:
         if search := self.minimization.start_search:

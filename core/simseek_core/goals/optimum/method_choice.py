@@ -7,6 +7,7 @@ import numpy as np
 from simseek_core.algorithms.automatic import automatic_method
 from simseek_core.algorithms.constrained import sqp
 from simseek_core.algorithms.constrained.augmented_lagrangian import AugmentedLagrangian
+from simseek_core.algorithms.global_.multistart.noisy import NoisyMultistart
 from simseek_core.algorithms.minimizer import Minimizer, Setting
 from simseek_core.algorithms.noisy import noisy_choice
 from simseek_core.algorithms.registry import chosen_method, method_class
@@ -30,7 +31,9 @@ def must_detect_noise(study: BaseStudy) -> bool:
     return study.runs.stated_noise is None and _named(study).is_automatic
 
 
-def idle_under_noise(study: BaseStudy) -> dict[str, str]:
+def idle_under_noise(study: BaseStudy, method: Minimizer) -> dict[str, str]:
+    if isinstance(method, NoisyMultistart):
+        return {}
     kind, options = chosen_method("optimum", study.method)
     return {f"method.{key}": why for key, why in kind.idle_under_noise(options).items()}
 
@@ -67,8 +70,8 @@ def _build(evaluator: Evaluator, setting: Setting, rng: np.random.Generator) -> 
     _check_suits(kind, choice.name, setting)
     options = kind.resolve(options, evaluator.space.names)
     if kind.is_automatic:
-        kind = automatic_method(setting, has_limits=bool(evaluator.limits))
-        options = kind.Options() if setting.noisy else options
+        kind = automatic_method(setting, has_limits=bool(evaluator.limits), starts=options.starts)
+        options = options if type(options) is kind.Options else kind.Options()
     _check_choices(kind, evaluator)
     method: Minimizer = kind(setting, options, rng)
     if kind.handles_constraints or not evaluator.limits:

@@ -21,7 +21,8 @@ def anywhere(box: Box, rng: np.random.Generator) -> Vector:
     x = np.where(is_bounded, (1 - shares) * box.lower + shares * box.upper, x)
     is_wide = is_bounded & ~box.log & (box.lowest > 0) & (box.highest > _WIDE * box.lowest)
     if rng.random() < 0.5:
-        x = np.where(is_wide, box.scaled(box.lowest ** (1 - shares) * box.highest**shares), x)
+        with np.errstate(all="ignore"):  # the other parameters may have no logarithm
+            x = np.where(is_wide, box.scaled(box.lowest ** (1 - shares) * box.highest**shares), x)
     return box.snap(x)
 
 
