@@ -30,7 +30,7 @@ def search(starts, noisy=True, size=2, **tables):
     return Search(study | tables)
 
 
-@pytest.mark.parametrize(("noisy", "width"), [(True, 16), (None, 32)])
+@pytest.mark.parametrize(("noisy", "width"), [(True, 4), (None, 16)])
 def test_other_starts_find_the_deeper_well_whether_noise_is_stated_or_found(noisy, width):
     ended = drive(search(5, noisy), two_wells, width)
     result = ended.result()
