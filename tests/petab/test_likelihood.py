@@ -1,6 +1,7 @@
 """Each feature of PEtab, on a model whose solution is known."""
 
 from math import exp, log
+from random import Random
 
 import pytest
 import yaml
@@ -8,6 +9,7 @@ from scipy import stats
 
 from simseek import load_study
 from simseek_core.errors import RunError
+from simseek_worker.simulators import open_simulator
 from tests.petab.problems import at_start, write_problem
 
 PARAMETERS = "parameterId parameterScale lowerBound upperBound nominalValue estimate\n"
@@ -172,6 +174,8 @@ def test_noise_is_normal_or_laplace_on_any_scale(value, noise, transformation, d
     ("scale", "prior", "law"),
     [
         ("log10", "normal 0.3;0.1", stats.norm(0.3, 0.1)),
+        ("log10", "uniform 0.1;5", stats.uniform(0.1, 4.9)),
+        ("log10", "uniform", stats.uniform(0.01, 9.99)),
         ("lin", "laplace 0.3;0.1", stats.laplace(0.3, 0.1)),
         ("lin", "logNormal -1;0.5", stats.lognorm(0.5, scale=exp(-1))),
         ("lin", "logLaplace -1;0.5", stats.loglaplace(2, scale=exp(-1))),
@@ -211,7 +215,9 @@ def test_scales_bounds_and_nominal_values_become_parameters(tmp_path):
         ("e 0 seven\ne 9 dose", {}, x(2, 7)),
         ("e -inf rich\ne 0 dose", {}, x(2, 14, supply=3)),
         ("e -inf rich\ne 1 dose\ne 1 poor", {}, x(1, 14, supply=0)),
-        ("e 0 _\ne 2 grow", {}, 1),
+        ("e 0 seven\ne 2 grow", {}, x(2, 7)),
+        ("e 0 _\ne 2 grow", {"events": [("cell > 5", "cell", "16")]}, 2),
+        ("e -inf _\ne 2 _", {"initial": {"supply": "2 + time"}}, 8),
         ("e 0 _\ne 2 grow\ne 2 seven", {}, 7),
         ("e 0 _\ne 1 dose", {"events": [("X > 5", "X", "1")]}, x(1, 1)),
         ("e 0 _\ne 2 dose", {"events": [("X > 5", "X", "1")]}, 1),
@@ -225,6 +231,32 @@ def test_format_2_applies_its_periods_in_turn(value, periods, model, expected):
     changes = "seven X 7\ndose X X+2\nrich supply 3\npoor supply 0\ngrow cell 8"
     found = value(2, model, condition=CHANGES + changes, experiment=PERIODS + periods)
     assert found == misfit((3, expected, 0.5))
+
+
+def test_beside_a_prior_in_format_2_the_other_parameters_are_uniform(value):
+    found = value(
+        2,
+        parameter="parameterId lowerBound upperBound nominalValue estimate priorDistribution "
+        "priorParameters\nk 0 inf 0.25 true exponential 2\nsupply 0.001 100 1 true",
+        experiment=PERIODS + "e 0 _",
+    )
+    priors = stats.expon(scale=2).logpdf(0.25) + stats.uniform(0.001, 99.999).logpdf(1)
+    assert found + priors == misfit((3, 4, 0.5))
+
+
+def test_a_formula_may_join_conditions_on_series_and_on_numbers(value):
+    assert value(observable=observing("piecewise(X,time>1&&k<1,0)")) == misfit((3, 4, 0.5))
+
+
+def test_a_state_that_fades_as_one_over_time_settles(value):
+    model = {"reactions": {"lost": ("X", "", "cell * k * X^2 / 100")}}
+    assert value(model=model, measurement=f"{MEASUREMENTS}\nx c inf 3") == misfit((3, 0, 0.5))
+
+
+def test_daily_doses_between_two_measurements_all_count(value):
+    dosing = {"supply": "piecewise(1, time - 24 * floor(time / 24) > 23, 0)"}
+    model = {"rules": dosing, "reactions": {"made": ("", "X", "cell * supply")}}
+    assert value(model=model, measurement=f"{MEASUREMENTS}\nx c 240 3") == misfit((3, 14, 0.5))
 
 
 def test_format_2_names_its_placeholders_noise_and_priors(value):
@@ -254,3 +286,12 @@ def test_a_published_fit_has_its_published_value(outside):
     assert at_start(outside / "petab" / name / f"{name}.yaml")[0] == pytest.approx(
         138.222, abs=1e-3
     )
+
+
+def test_a_stiff_model_is_simulated_all_over_its_bounds(outside):
+    loaded = load_study(outside / "petab/Fujita_SciSignal2010/Fujita_SciSignal2010.yaml")
+    simulator, random = open_simulator(loaded.study.simulator, loaded.folder), Random(0)
+    for _ in range(40):
+        point = {name: 10 ** random.uniform(-8, 8) for name in loaded.study.free}
+        outputs = simulator.run(point | {"experiment id": "condition_step_30_0"}, 1)
+        assert min(outputs["pS6_tot"]) > -1e-6 * max(outputs["pS6_tot"]) - 1e-12

@@ -56,6 +56,39 @@ def test_runs_are_exact_enough_for_finite_differences(opened):
     assert (high - low) / step == pytest.approx(-16 * np.exp(-2), rel=1e-3)
 
 
+ONLY_MADE = {"reactions": {"made": ("", "X", "cell * supply")}}
+
+
+def test_a_species_that_starts_at_0_is_as_exact_in_moles(opened):
+    outputs = opened().run({"X": 0, "supply": 1e-15, "k": 1}, 1)
+    assert outputs["X"][-1] * 1e15 == pytest.approx(1 - np.exp(-4), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "added"),
+    [
+        ({"rules": {"supply": "exp(-(time - 500)^2)"}}, np.sqrt(np.pi)),
+        ({"events": [("sin(time / 10) > 0.9", "X", "X + 1")]}, 16),
+        ({"events": [("time == 333.3 || 0.7 == time", "X", "X + 1")]}, 2),
+    ],
+)
+def test_the_solver_steps_over_no_dose(opened, changes, added):
+    resting = ONLY_MADE | {"parameters": {"supply": 0}} | changes
+    outputs = opened(resting, time_length=1000, time_step=1000).run({}, 1)
+    assert outputs["X"][-1] == pytest.approx(4 + added)
+
+
+def test_a_stoichiometry_follows_its_initial_assignment(opened):
+    named = ("<speciesReference ", '<speciesReference id="n" ')
+    simulator = opened(ONLY_MADE | {"initial": {"n": "2 * k"}}, edit=named)
+    assert [simulator.run({"k": k}, 1)["X"][-1] for k in (3, 5)] == pytest.approx([28, 44])
+
+
+def test_a_rate_may_use_a_species_that_its_reaction_does_not_list(opened):
+    outputs = opened({"reactions": {"made": ("", "X", "cell * Y")}}).run({}, 1)
+    assert outputs["X"][-1] == pytest.approx(16)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

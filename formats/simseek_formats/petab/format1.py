@@ -12,7 +12,7 @@ from simseek_core.errors import StudyError
 from simseek_formats.petab import measurements, parameters
 from simseek_formats.petab.formula import Formula
 from simseek_formats.petab.index import Index
-from simseek_formats.petab.parameters import Keys, Priors, prior, uniform
+from simseek_formats.petab.parameters import Keys, Priors, bounds, prior, uniform
 from simseek_formats.petab.problem import PRE_EQUILIBRATION, Change, Observable, Period, Problem
 from simseek_formats.petab.rows import Row, by_identifier, frame, read_rows
 
@@ -94,10 +94,8 @@ def _priors(scale: float | None) -> Priors:
             return prior(kind, centre, spread)
         return prior(f"log{kind}", math.exp(centre * unit), spread * unit)
 
-    def uniform_on_scale(low: float, high: float) -> Keys:
-        return (
-            uniform(math.exp(low * scale), math.exp(high * scale)) if scale else uniform(low, high)
-        )
+    def uniform_on_scale(*ends: float) -> Keys:
+        return bounds(*(math.exp(end * scale) if scale else end for end in ends))
 
     return {
         "uniform": uniform,

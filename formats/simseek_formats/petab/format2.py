@@ -66,7 +66,9 @@ def read(index: Index) -> Problem:
         if label not in experiments:
             experiments[label] = _periods(known.get(label, []), conditions)
         measured.append(measurements.measurement(row, observables, label, experiments[label]))
-    entries = {name: _parameter(row) for name, row in free.items()}
+    stated = {name: parameters.stated_prior(row, *_PRIOR, _PRIORS) for name, row in free.items()}
+    default = uniform() if any(stated.values()) else {}
+    entries = {name: _parameter(row, stated[name] or default) for name, row in free.items()}
     lint = partial(_lint, index, tables)
     return Problem(index, entries, experiments, list(observables.values()), measured, lint)
 
@@ -122,9 +124,8 @@ def _observable(name: str, row: Row) -> Observable:
     return Observable(name, formula, noise, errors, placeholders, row)
 
 
-def _parameter(row: Row) -> Keys | float:
+def _parameter(row: Row, stated: Keys) -> Keys | float:
     low, high = (row.optional_number(column) or 0.0 for column in parameters.NUMBERS[:2])
-    stated = parameters.stated_prior(row, *_PRIOR, _PRIORS)
     return parameters.parameter(row, is_log=0 < _LOG_RANGE * low <= high, stated=stated)
 
 

@@ -47,8 +47,10 @@ class Formula:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """A number or an array, like the values; NaN where it is undefined."""
+        # In the generated code, && and || need arguments of one shape.
+        given = np.broadcast_arrays(*(np.asarray(values[name], dtype=float) for name in self.names))
         with np.errstate(all="ignore"):
-            return self._function(*(np.asarray(values[name], dtype=float) for name in self.names))
+            return np.asarray(self._function(*given), dtype=float)
 
 
 @lru_cache(maxsize=4096)
@@ -61,4 +63,4 @@ def _parsed(text: str) -> Formula:
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except (ValueError, TypeError, AssertionError, ArithmeticError) as error:
-        raise ValueError(str(error).rpartition("': ")[2][:200]) from None
+        raise ValueError(str(error).rpartition("': ")[2][:200] or "it has no value") from None

@@ -20,8 +20,15 @@ Priors = Mapping[str, Callable[..., Keys]]
 """By PEtab's name: from a distribution's numbers to the keys of a parameter."""
 
 
-def uniform(low: float, high: float) -> Keys:
+def bounds(*ends: float) -> Keys:
+    """A prior that gives no ends has those of the parameter."""
+    low, high = ends or (-math.inf, math.inf)
     return {"min": low, "max": high}
+
+
+def uniform(*ends: float) -> Keys:
+    """Flat in the value itself, which a study's default with `log` is not."""
+    return bounds(*ends) | prior("beta", 1.0, 1.0)
 
 
 def prior(kind: str, first: float, second: float) -> Keys:
@@ -36,11 +43,9 @@ def stated_prior(row: Row, kind_column: str, numbers_column: str, priors: Priors
     if kind_column not in row.cells or not is_estimated(row):
         return {}
     keys, numbers = row.choice(kind_column, priors), row.formulas(numbers_column)
-    if not numbers and str(row.cells[kind_column]).lower().endswith("uniform"):
-        return {}
     try:
         return keys(*(float(each({})) for each in numbers))
-    except (TypeError, KeyError, OverflowError):
+    except (TypeError, ValueError, KeyError, OverflowError):
         fault = f"must hold the numbers of a {row.cells[kind_column]} prior, with ; between them"
         raise row.refusal(numbers_column, fault) from None
 
@@ -56,6 +61,8 @@ def parameter(row: Row, *, is_log: bool, stated: Keys) -> Keys | float:
         keys |= {"log": True, "min": low or None}  # a logarithm never reaches 0
         if 0 < _WIDE_RANGE * low <= high:
             keys["first_step"] = _WIDE_FIRST_STEP
+    if "min" in stated and not (keys["min"] is not None and high - low < math.inf):
+        keys.pop("prior", None)  # a flat one has no density without both bounds
     try:
         return validate(Parameter, keys).model_dump(exclude_defaults=True)
     except StudyError as error:

@@ -102,6 +102,14 @@ class Problem:
         return outputs
 
     @cached_property
+    def measured_in(self) -> dict[str, list[tuple[float, Output]]]:
+        """By experiment, each measurement's time and output."""
+        found: dict[str, list[tuple[float, Output]]] = {label: [] for label in self.experiments}
+        for each, output in zip(self.measurements, self.outputs, strict=True):
+            found[each.experiment].append((each.time, output))
+        return found
+
+    @cached_property
     def formula_names(self) -> set[str]:
         """The identifiers that the tables' formulas use."""
         periods = [period for periods in self.experiments.values() for period in periods]

@@ -8,6 +8,7 @@ from typing import Any
 import libsbml
 
 from simseek_worker.dynamics.base import ModelError, Variable
+from simseek_worker.dynamics.sbml.rewriting import elements, is_time, nodes, rewritten
 from simseek_worker.dynamics.source import parse_xml, read_text
 
 # Packages that leave the equations as they are, or that libroadrunner simulates.
@@ -18,23 +19,8 @@ _SKIPPED_CHECKS = (
     libsbml.LIBSBML_CAT_SBO_CONSISTENCY,
     libsbml.LIBSBML_CAT_MODELING_PRACTICE,
 )
-# libsbml's numbers for faults in annotations and notes.
-_COSMETIC = (range(10401, 10405), range(10801, 10806))
-
-
-def start_id(name: str) -> str:
-    """The added parameter that holds an entity's initial value."""
-    return f"simseek_start_{name}"
-
-
-def trigger_id(event: int) -> str:
-    """The added variable that is 1 while an event's condition holds."""
-    return f"simseek_trigger_{event}"
-
-
-def gate_id(event: int) -> str:
-    """The added parameter with the time before which an event cannot fire."""
-    return f"simseek_gate_{event}"
+# libsbml's numbers for faults in annotations and notes, and for a modifier that is not listed.
+_COSMETIC = (range(10401, 10405), range(10801, 10806), (21121,))
 
 
 class SbmlDocument:
@@ -66,12 +52,12 @@ class SbmlDocument:
                 yield f"a fast reaction, {reaction.getId()}"
             if not reaction.isSetKineticLaw():
                 yield f"a reaction without a kinetic law, {reaction.getId()}"
-        if any(node.getType() == libsbml.AST_FUNCTION_DELAY for node in _nodes(self.model)):
+        if any(node.getType() == libsbml.AST_FUNCTION_DELAY for node in nodes(self.model)):
             yield "the function delay"
 
     def _is_used(self, package: str) -> bool:
         """Editors declare packages that a model makes no use of."""
-        return any(each.getPackageName() == package for each in _elements(self._document))
+        return any(each.getPackageName() == package for each in elements(self._document))
 
     def _require_valid(self) -> None:
         for category in _SKIPPED_CHECKS:
@@ -125,6 +111,10 @@ class SbmlDocument:
         """The variables, and the reactions, which stand for their rates."""
         return {*self.variables, *(each.getId() for each in self.model.getListOfReactions())}
 
+    @cached_property
+    def uses_time(self) -> bool:
+        return any(map(is_time, nodes(self.model)))
+
     def is_concentration(self, name: str) -> bool:
         """Whether the identifier is a species that formulas take as a concentration."""
         if not (species := self.model.getSpecies(name)) or species.getHasOnlySubstanceUnits():
@@ -132,111 +122,18 @@ class SbmlDocument:
         compartment = self.model.getCompartment(species.getCompartment())
         return bool(compartment.getSpatialDimensionsAsDouble() != 0)
 
+    def concentrations_in(self, compartments: Collection[str]) -> list[str]:
+        """Those that no assignment rule computes."""
+        inside = (s for s in self.model.getListOfSpecies() if s.getCompartment() in compartments)
+        names = filter(self.is_concentration, (species.getId() for species in inside))
+        return [name for name in names if self.variables[name].kind != "other"]
+
     def prepared(self, settable: Collection[str], first_time: float) -> str:
         """A copy whose `settable` entities start at their `start_id`, and time at `first_time`."""
-        document = self._document.clone()
-        if document.getLevel() < 3:  # for initial assignments and the triggers' settings
-            document.setLevelAndVersion(3, 2, False)
-        model = document.getModel()
-        _keep_concentrations(model)
-        for name in settable:
-            _add_parameter(model, start_id(name), 1.0, constant=True)
-            model.removeInitialAssignment(name)
-            _assign_initially(model, name, start_id(name))
-        if first_time:
-            _shift_time(model, first_time)
-        for number, event in enumerate(model.getListOfEvents()):
-            _add_gate(model, number, event.getTrigger())
-        return str(libsbml.writeSBMLToString(document))
+        return rewritten(self._document, settable, first_time)
 
 
 def _convert(document: Any, option: str) -> None:
     properties = libsbml.ConversionProperties()
     properties.addOption(option, True)
     document.convert(properties)
-
-
-def _elements(parent: Any) -> list[Any]:
-    return list(parent.getListOfAllElements())
-
-
-def _nodes(model: Any) -> Iterator[Any]:
-    """Every node of every formula, each before its children are looked at."""
-    waiting = [e.getMath() for e in _elements(model) if hasattr(e, "isSetMath") and e.isSetMath()]
-    while waiting:
-        yield (node := waiting.pop())
-        waiting += map(node.getChild, range(node.getNumChildren()))
-
-
-def _name(name: str) -> Any:
-    """Parsed text would take an identifier such as `pi` for the constant."""
-    node = libsbml.ASTNode(libsbml.AST_NAME)
-    node.setName(name)
-    return node
-
-
-def _apply(operator: int, *children: Any) -> Any:
-    node = libsbml.ASTNode(operator)
-    for child in children:
-        node.addChild(child.deepCopy())
-    return node
-
-
-def _number(value: float) -> Any:
-    node = libsbml.ASTNode(libsbml.AST_REAL)
-    node.setValue(float(value))
-    return node
-
-
-def _time() -> Any:
-    node = libsbml.ASTNode(libsbml.AST_NAME_TIME)
-    node.setName("time")
-    return node
-
-
-def _add_parameter(model: Any, name: str, value: float, *, constant: bool) -> None:
-    parameter = model.createParameter()
-    parameter.setId(name)
-    parameter.setValue(value)
-    parameter.setConstant(constant)
-
-
-def _assign_initially(model: Any, name: str, value: Any) -> None:
-    assignment = model.createInitialAssignment()
-    assignment.setSymbol(name)
-    assignment.setMath(_name(value) if isinstance(value, str) else value)
-
-
-def _keep_concentrations(model: Any) -> None:
-    """libroadrunner keeps a stated concentration as an amount, which a new size would dilute."""
-    for species in model.getListOfSpecies():
-        name = species.getId()
-        is_computed = model.getInitialAssignmentBySymbol(name) or model.getAssignmentRuleByVariable(
-            name
-        )
-        if species.isSetInitialConcentration() and not is_computed:
-            value = _number(species.getInitialConcentration())
-            if species.getHasOnlySubstanceUnits():
-                value = _apply(libsbml.AST_TIMES, value, _name(species.getCompartment()))
-            _assign_initially(model, name, value)
-
-
-def _shift_time(model: Any, first_time: float) -> None:
-    """libroadrunner evaluates initial values and triggers at time 0, whenever a run starts."""
-    for node in [node for node in _nodes(model) if node.getType() == libsbml.AST_NAME_TIME]:
-        node.setType(libsbml.AST_PLUS)
-        node.addChild(_time().deepCopy())
-        node.addChild(_number(first_time).deepCopy())
-
-
-def _add_gate(model: Any, event: int, trigger: Any) -> None:
-    """libroadrunner fires an event only as time passes, so a change from outside needs a gate."""
-    _add_parameter(model, gate_id(event), -1.0, constant=False)
-    _add_parameter(model, trigger_id(event), 0.0, constant=False)
-    if trigger and trigger.isSetMath():
-        condition = trigger.getMath().deepCopy()
-        rule = model.createAssignmentRule()
-        rule.setVariable(trigger_id(event))
-        rule.setMath(_apply(libsbml.AST_FUNCTION_PIECEWISE, _number(1), condition, _number(0)))
-        is_open = _apply(libsbml.AST_RELATIONAL_GEQ, _time(), _name(gate_id(event)))
-        trigger.setMath(_apply(libsbml.AST_LOGICAL_AND, condition, is_open))

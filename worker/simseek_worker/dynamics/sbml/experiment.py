@@ -11,7 +11,7 @@ from simseek_core.numerics.arrays import Vector
 from simseek_formats.petab.formula import Formula
 from simseek_formats.petab.problem import PRE_EQUILIBRATION, Output, Period, Problem
 from simseek_worker.dynamics.sbml.document import SbmlDocument
-from simseek_worker.dynamics.sbml.simulation import Simulation
+from simseek_worker.dynamics.sbml.simulation import FEWEST_STEPS, Simulation
 
 _DRAWN_TIMES = 41  # beside the measured ones, so that figures show a curve
 _APART = 1e-6  # of the span: a drawn time that is nearer to a measured one is left out
@@ -28,8 +28,7 @@ class Experiment:
         self._document, self._simulation = document, simulation
         self._periods, self._start = problem.experiments[label], problem.first_time(label)
         self._restarts = problem.index.version == 1
-        pairs = zip(problem.measurements, problem.outputs, strict=True)
-        own = [(each.time, output) for each, output in pairs if each.experiment == label]
+        own = problem.measured_in[label]
         self._outputs = list({output.name: output for _, output in own}.values())
         self._times = _with_drawn_times([self._start, *(t for t, _ in own if math.isfinite(t))])
         used = {name for o in self._outputs for formula in formulas(o) for name in formula.names}
@@ -40,6 +39,9 @@ class Experiment:
         self._start_under(self._periods[0], dict(params), 0)
 
     def run(self, params: Mapping[str, float], seed: int) -> dict[str, Any]:
+        return self._simulation.solved(lambda: self._simulate(params, seed))
+
+    def _simulate(self, params: Mapping[str, float], seed: int) -> dict[str, Any]:
         course, values = self._time_course(self._begin(dict(params), seed))
         steady = {}
         if any(output.is_steady for output in self._outputs):
@@ -70,12 +72,13 @@ class Experiment:
 
     def _start_under(self, period: Period, params: Values, seed: int) -> Values:
         used = {name for change in period.changes.values() for name in change.value.names}
-        known = params | {"time": self._start}
+        start = 0.0 if period.start == PRE_EQUILIBRATION else period.start
+        known = params | {"time": start}
         if from_model := used - known.keys():
-            self._simulation.start(self._in_model(params), seed, self._start)
+            self._simulation.start(self._in_model(params), seed, start)
             known |= self._simulation.read(from_model)
         values = params | _new_values(period, known)
-        self._simulation.start(self._in_model(values), seed, self._start)
+        self._simulation.start(self._in_model(values), seed, start)
         return values
 
     def _apply(self, period: Period, values: Values) -> Values:
@@ -92,10 +95,10 @@ class Experiment:
         """Every value at every time, and `values` in the last period."""
         later = [period for period in self._periods if period.start > self._start]
         pieces = np.split(self._times, self._times.searchsorted([each.start for each in later]))
-        tables, history = [], []
+        tables, history, step = [], [], float(np.ptp(self._times)) / FEWEST_STEPS
         for times, following in zip(pieces, [*later, None], strict=True):
             end = [self._simulation.just_before(following.start)] if following else []
-            tables.append(self._simulation.advance([*times, *end], self._read)[: len(times)])
+            tables.append(self._simulation.advance([*times, *end], self._read, step)[: len(times)])
             history.append(values)
             values = self._apply(following, values) if following else values
         counts = [len(times) for times in pieces]

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from simseek_core.errors import RunError
+from simseek_core.numerics.arrays import Vector
 from simseek_worker.dynamics.base import Clock, Model, ModelError, Series, Variable, most_rows
 from simseek_worker.dynamics.sbml.document import SbmlDocument
-from simseek_worker.dynamics.sbml.simulation import Simulation
+from simseek_worker.dynamics.sbml.simulation import FEWEST_STEPS, Simulation
 
 _USUAL_STEPS = 1000  # a fit interpolates between them, so they must be fine
 
@@ -40,8 +41,12 @@ class SbmlModel(Model):
         times = np.append(steps[steps < clock.end - clock.step / 2], clock.end)
         if len(times) > (most := most_rows(names)):
             times = np.linspace(0.0, clock.end, most)
-        self._simulation.start(values, seed)
-        table = self._simulation.advance(times, names)
+
+        def simulate() -> Vector:
+            self._simulation.start(values, seed)
+            return self._simulation.advance(times, names, min(times[1], clock.end / FEWEST_STEPS))
+
+        table = self._simulation.solved(simulate)
         for row, column in np.argwhere(~np.isfinite(table))[:1]:
             raise RunError(f"{names[column]} is {table[row, column]} at time {times[row]:g}.")
         return {"time": times.tolist()} | dict(zip(names, table.T.tolist(), strict=True))

@@ -1,28 +1,47 @@
 """Integrating an SBML model with libroadrunner: from new initial values, and to a steady state."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import roadrunner
 
 from simseek_core.errors import RunError
 from simseek_core.numerics.arrays import Vector
-from simseek_worker.dynamics.sbml.document import SbmlDocument, gate_id, start_id, trigger_id
+from simseek_worker.dynamics.sbml.document import SbmlDocument
+from simseek_worker.dynamics.sbml.rewriting import gate_id, start_id, trigger_id
 
-# Slopes are differences between runs, so a run's error must lie far below them.
-RELATIVE_TOLERANCE = 1e-9
-# libroadrunner multiplies it by each initial amount, or by the compartment's size if that is 0.
-_ABSOLUTE_TOLERANCE = 1e-14
+_Outputs = TypeVar("_Outputs")
+
+
+class _Tolerance(NamedTuple):
+    relative: float
+    absolute: float
+    """libroadrunner multiplies it by each initial amount, or if that is 0 by the compartment's
+    size. So for a species that starts at 0 it is in the model's units, whatever those are."""
+
+
+# Slopes are differences between runs, so a run's error must lie far below them, even in moles.
+# Where rounding keeps the solver from one tolerance, it nearly always meets the next.
+_TOLERANCES = (_Tolerance(1e-9, 1e-24), _Tolerance(1e-8, 1e-18), _Tolerance(1e-6, 1e-14))
+# At rest the solver's steps grow without bound, past any dose that a formula in time gives later.
+FEWEST_STEPS = 1000
 # A stiff solver crosses a decade in a few steps once nothing moves, so the first is far out:
 # a slow process is then not taken for rest.
 _HORIZONS = 10.0 ** np.arange(5, 14)
-_STEADY = 1e-7  # the relative change over one decade of time
-_VANISHED = 1e-12  # of its first size: a state that falls towards 0 never stops changing
+# Of its largest size: a state that falls towards 0 never stops changing. One that falls as slowly
+# as 1 / time is given up on at the last horizon.
+_VANISHED, _FADED = 1e-12, 1e-7
+_NOISE = 100  # times the tolerance: a smaller change over one decade of time is none
 _INSTANT = 1e-11  # relative; the solver cannot take a much shorter step
 _COMPILED_COPIES = 16
+
+
+class SolverError(RunError):
+    """CVODE gave up."""
 
 
 class Simulation:
@@ -40,16 +59,22 @@ class Simulation:
         }
         self._compiled = lru_cache(_COMPILED_COPIES)(self._compile)
         self._runner: Any = None
-        self._first_time = 0.0
+        self._first_time, self._tolerance = 0.0, _TOLERANCES[0]
+
+    def solved(self, run: Callable[[], _Outputs]) -> _Outputs:
+        """Make a run, from its `start` on, at the tightest tolerance that the solver meets."""
+        for self._tolerance in _TOLERANCES[:-1]:
+            with suppress(SolverError):
+                return run()
+        self._tolerance = _TOLERANCES[-1]
+        return run()
 
     def _compile(self, settable: tuple[str, ...], first_time: float) -> Any:
         """Setting an initial value in libroadrunner recompiles, and drops initial assignments."""
         try:
-            runner = roadrunner.RoadRunner(self._document.prepared(settable, first_time))
+            return roadrunner.RoadRunner(self._document.prepared(settable, first_time))
         except RuntimeError as error:
             raise RunError(f"libroadrunner cannot load the model: {_reason(error)}") from None
-        runner.integrator.relative_tolerance = RELATIVE_TOLERANCE
-        return runner
 
     def start(self, values: Mapping[str, float], seed: int, time: float = 0.0) -> None:
         """Begin anew. Initial assignments see these values, and yield to them."""
@@ -59,15 +84,20 @@ class Simulation:
         for name, value in values.items():
             runner.model[f"init({start_id(name)})"] = value
         runner.resetAll()
-        runner.integrator.absolute_tolerance = _ABSOLUTE_TOLERANCE  # for the new amounts
+        runner.integrator.relative_tolerance = self._tolerance.relative
+        runner.integrator.absolute_tolerance = self._tolerance.absolute  # for the new amounts
 
     def read(self, names: Iterable[str]) -> dict[str, float]:
         model = self._runner.model
         return {name: model[self._selections[name]] for name in names}
 
     def change(self, values: Mapping[str, float], time: float) -> None:
-        """Set the clock and these values at once. Other species keep their amounts."""
+        """Set the clock and these values at once. Other species keep their values.
+
+        So in a compartment of a new size, a concentration stays, unlike after an SBML event.
+        """
         model, now = self._runner.model, time - self._first_time
+        values = self.read(self._document.concentrations_in(values)) | dict(values)
         held = [model[trigger_id(event)] for event in self._events]
         model.setTime(now)
         # Compartments go first, since a concentration is turned into an amount.
@@ -80,8 +110,14 @@ class Simulation:
         if fired:
             self._integrate([now, now + 2 * instant], [])
 
-    def advance(self, times: Sequence[float] | Vector, names: Sequence[str]) -> Vector:
-        """Integrate up to the last of these rising times. A row for each, a column a name."""
+    def advance(
+        self, times: Sequence[float] | Vector, names: Sequence[str], longest_step: float = 0.0
+    ) -> Vector:
+        """Integrate up to the last of these rising times. A row for each, a column a name.
+
+        `longest_step` holds if it is not 0, and a formula of the model uses the time.
+        """
+        self._runner.integrator.maximum_time_step = longest_step * self._document.uses_time
         now = self._runner.model.getTime()
         wanted = np.asarray(times) - self._first_time
         later = wanted[wanted > now + _INSTANT * abs(now)]
@@ -97,13 +133,16 @@ class Simulation:
     def settle(self) -> None:
         """Integrate until nothing changes any more."""
         began = self._runner.model.getTime() + self._first_time
-        first = state = np.array(list(self.read(self._stocks).values()))
+        state = np.array(list(self.read(self._stocks).values()))
+        largest, (steady, noise) = np.abs(state), _NOISE * np.array(self._tolerance)
         for horizon in _HORIZONS:
             try:
                 state, earlier = self.advance([began + horizon], self._stocks)[0], state
-            except RunError as error:
-                raise RunError(f"No steady state was reached. {error}") from None
-            slack = _STEADY * np.abs(state) + _VANISHED * np.abs(first) + _ABSOLUTE_TOLERANCE
+            except SolverError as error:
+                raise SolverError(f"No steady state was reached. {error}") from None
+            largest = np.maximum(largest, np.abs(state))
+            gone = _VANISHED if horizon < _HORIZONS[-1] else _FADED
+            slack = steady * np.abs(state) + gone * largest + noise
             is_moving = ~(np.abs(state - earlier) <= slack)
             if horizon > _HORIZONS[0] and not is_moving.any():
                 return
@@ -115,7 +154,7 @@ class Simulation:
         try:
             table = self._runner.simulate(times=times, selections=selections)
         except RuntimeError as error:
-            raise RunError(f"The solver failed: {_reason(error)}") from None
+            raise SolverError(f"The solver failed: {_reason(error)}") from None
         return np.array(table)[:, 1:]
 
 
