@@ -25,7 +25,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Only installs the peers: docs/measurements/optimisers.md lists the commands.
+# Only installs the peers: docs/measurements/README.md lists the commands.
 benchmarks: $(VENV)/.test $(VENV)/.benchmarks
 
 constraints: $(VENV)/.lint

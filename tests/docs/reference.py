@@ -29,11 +29,12 @@ TABLES = {
 }
 
 
-def row(key, field):
+def row(model, key):
+    field = model.model_fields[key]
     meaning = " ".join(field.description.split())
     if get_origin(field.annotation) is Literal:
         meaning += f" One of {', '.join(f'`{word}`' for word in get_args(field.annotation))}."
-    if key == "kind":
+    if model is study.Goal and key == "kind":
         meaning += f" One of {', '.join(f'`{kind}`' for kind in GOAL_KEYS)}."
     if field.is_required():
         meaning += " Required."
@@ -55,7 +56,7 @@ def page():
     for title, model in TABLES.items():
         if keys := documented(model):
             text += f"\n## {title}\n\n| Key | Meaning |\n|---|---|\n"
-            text += "".join(row(key, model.model_fields[key]) for key in keys)
+            text += "".join(row(model, key) for key in keys)
     return text
 
 

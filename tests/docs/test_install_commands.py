@@ -1,28 +1,17 @@
 """simseek is not on PyPI: asking for it by name would fetch someone else's package."""
 
-import os
 import re
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.docs.pages import project_files
+from tests.servers import ROOT
+
 _INSTALLER = r"(?:pip[3x]?|uv(?: tool)?|poetry|pdm|conda|mamba)\s+(?:install|add|run)|uvx"
 _NAME = r"(?<![\w/.@=-])simseek(?![\w/-]|\.\w|(?:\[[\w, ]+\])? ?@)"
 BY_NAME = re.compile(
     rf"(?:{_INSTALLER})(?:[ \t]+['\"]?[-\w=<>.]+['\"]?)*?\s+\\?['\"]?{_NAME}|{_NAME}\["
 )
-SUFFIXES = {"", ".md", ".py", ".toml", ".html", ".js", ".yml", ".yaml", ".ipynb", ".sh", ".txt"}
-
-
-def project_files():
-    for folder, inner, names in os.walk(ROOT):
-        inner[:] = [
-            name
-            for name in inner
-            if name in (".ci", ".github") or not name.startswith((".", "__", "tests", "venv"))
-        ]
-        yield from (path for name in names if (path := Path(folder, name)).suffix in SUFFIXES)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from tests.servers import EXAMPLES, ROOT, TOKEN, Process, Redis, Server, free_po
 
 # Each is named by its page, and by words that only it has there.
 CANNOT_RUN = {
+    ("README.md", "pip install"): "It installs simseek. `.ci/check-installs` does.",
     ("README.md", "make demo"): "It would run these tests. `.ci/run` does, on a new machine.",
     ("docs/reference/architecture.md", "Search.ask ->"): "It is a diagram.",
     ("docs/reference/architecture.md", "find a working start"): "It is a diagram.",

@@ -1,5 +1,6 @@
 """Each block of TOML, laid over a whole study, passes `simseek check` and so makes a first run."""
 
+import re
 import shutil
 import tomllib
 
@@ -8,10 +9,11 @@ import pytest
 
 from simseek.checking import check_study
 from simseek.study_files import load_study
-from tests.docs.pages import BLOCKS, block_with
+from tests.docs.pages import BLOCKS, PAGES, read
 from tests.servers import EXAMPLES
 
 FRAGMENTS = [block for block in BLOCKS if block.language == "toml"]
+SHOWN_EXAMPLE = re.compile(r"This is\s+`examples/(\S+\.toml)`.*?```toml\n(.*?)```", re.S)
 PLAIN_STUDY = """
 simulator = { python = "model.py:simulate" }
 parameters = { beta = { start = 1 }, gamma = { start = 0.3 } }
@@ -103,7 +105,9 @@ SURROUNDINGS = {
     "docs/guides/boundary.md": example("outbreak"),
     "docs/reference/constraints.md": programs_to_fund,
     "docs/reference/data-files.md": wards,
-    "docs/guides/fitting.md": files(FITTED),
+    "docs/guides/fitting.md": example("influenza"),
+    "docs/guides/optimising.md": example("pesticide"),
+    "docs/reference/fits.md": files(FITTED),
     "docs/reference/likelihoods.md": files(FITTED),
     "docs/guides/models.md": example("pesticide"),
     "docs/guides/posterior.md": school_closure,
@@ -134,6 +138,10 @@ def test_a_fragment_belongs_to_a_study_that_runs(fragment, tmp_path, monkeypatch
     assert "The study is ready to run." in list(check_study(study, 1, False))[-1]
 
 
-def test_the_readme_shows_the_study_of_the_demo():
-    shown = tomllib.loads(block_with("README.md", "[goal]").text)
-    assert shown.items() <= tomllib.loads((EXAMPLES / "influenza/study.toml").read_text()).items()
+@pytest.mark.parametrize("page", [page for page in PAGES if SHOWN_EXAMPLE.search(read(page))])
+def test_a_study_that_is_said_to_be_an_example_is_that_example(page):
+    name, text = SHOWN_EXAMPLE.search(read(page)).groups()
+    real = tomllib.loads((EXAMPLES / name).read_text())
+    assert tomllib.loads(text) == {
+        key: value for key, value in real.items() if key not in ("name", "notes", "seed")
+    }

@@ -153,7 +153,11 @@ class Translator:
             return self._expand(name, macro, arguments)
         if not self._calls.knows(name.casefold()):
             hint = suggest(name, [*self._calls.names, *self._scope])
-            hint = hint if hint.endswith("?") else "docs/guides/models.md lists those that are."
+            hint = (
+                hint
+                if hint.endswith("?")
+                else "docs/reference/model-formats.md lists those that are."
+            )
             raise ModelError(f"the function {name} is not supported. {hint}")
         return self._calls.translate(name, arguments)
 
