@@ -24,7 +24,6 @@ CANNOT_RUN = {
     ("README.md", "pip install"): "It installs simseek. `.ci/check-installs` does.",
     ("README.md", "make demo"): "It would run these tests. `.ci/run` does, on a new machine.",
     ("docs/reference/architecture.md", "Search.ask ->"): "It is a diagram.",
-    ("docs/reference/architecture.md", "find a working start"): "It is a diagram.",
     ("docs/reference/architecture.md", "goals/<kind>/"): "It is a diagram.",
     (
         "docs/operating/cluster.md",
