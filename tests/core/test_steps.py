@@ -114,7 +114,7 @@ def test_candidates_are_put_on_the_grid_or_refused(kind):
 
 def test_a_prior_is_drawn_on_the_grid():
     x = TENTHS | {"prior": {"normal": [0.3, 0.1]}}
-    points = history(Search(study({"x": x}, goal={"kind": "sweep", "points": 64})), lambda p: 0)
-    drawn = [p["x"] for p in points]
-    assert set(drawn) <= {k / 10 for k in range(11)}
-    assert drawn.count(0.3) / 64 == pytest.approx(0.38, abs=0.04)
+    search = Search(study({"x": x}, goal={"kind": "sweep", "points": 64}))
+    points = history(search, lambda p: p["x"] == 0.3)
+    assert {p["x"] for p in points} <= {k / 10 for k in range(11)}
+    assert search.result().sweep.outputs["value"].mean == pytest.approx(0.38, abs=0.04)

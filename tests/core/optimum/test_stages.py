@@ -15,13 +15,14 @@ from simseek_core.data.feasibility import OutputLimit
 from simseek_core.errors import StudyError
 from simseek_core.goals import registry
 from simseek_core.goals.driver import Finding
+from simseek_core.goals.noise_check import SeedTest
 from simseek_core.goals.optimum.closing import ClosingStage
 from simseek_core.goals.optimum.confirmation import Confirmation
 from simseek_core.goals.optimum.driver import OptimumDriver
 from simseek_core.goals.optimum.evaluator import Evaluator, PendingPoint
 from simseek_core.goals.optimum.incumbents import Incumbents
 from simseek_core.goals.optimum.minimization import Minimization
-from simseek_core.goals.optimum.noise_detection import NoiseDetector, SeedTest
+from simseek_core.goals.optimum.noise_detection import NoiseDetector
 from simseek_core.goals.seeds import Seeds
 from simseek_core.study import Stop
 from tests.core.minimising import through_json

@@ -81,15 +81,14 @@ class Analysis:
         is_sure = np.abs(sizes @ ranks) > _SURE * sizes.std() * np.linalg.norm(ranks, axis=0)
         return [int(index) for index in np.flatnonzero(is_sure)]
 
-    @property
-    def fixable(self) -> list[int]:
-        """Each is negligible, and so are all together: 200 small effects may make a large one."""
-        total = self.indices.total
-        value, high = total.value[:, -1], total.high[:, -1]
-        small = [i for i in np.argsort(value, kind="stable").tolist() if high[i] < NEGLIGIBLE]
-        small = [index for index in small if index not in self.noise_inputs]
-        together = np.cumsum(value[small]) + np.maximum.accumulate((high - value)[small])
-        return sorted(small[: int((together < NEGLIGIBLE_TOGETHER).sum())])
+
+def fixable(total: Shares, noise_inputs: list[int]) -> list[int]:
+    """Each is negligible, and so are all together: 200 small effects may make a large one."""
+    value, high = total.value[:, -1], total.high[:, -1]
+    small = [i for i in np.argsort(value, kind="stable").tolist() if high[i] < NEGLIGIBLE]
+    small = [index for index in small if index not in noise_inputs]
+    together = np.cumsum(value[small]) + np.maximum.accumulate((high - value)[small])
+    return sorted(small[: int((together < NEGLIGIBLE_TOGETHER).sum())])
 
 
 def _unbounded(shares: Shares) -> Shares:

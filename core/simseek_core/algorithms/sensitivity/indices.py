@@ -61,7 +61,7 @@ class Indices:
     variance: Vector
 
 
-def _with_sum(values: Vector) -> Vector:
+def with_sum(values: Vector) -> Vector:
     return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
 
 
@@ -97,9 +97,9 @@ class Estimator:
         residuals = np.vstack([fold.residuals for fold in folds])
         self._residuals = residuals - residuals.mean(axis=0)
         drawn = slice(sample.drawn)
-        self._counts, self._within = sample.counts[drawn, None], _with_sum(sample.sd[drawn] ** 2)
+        self._counts, self._within = sample.counts[drawn, None], with_sum(sample.sd[drawn] ** 2)
         # What a single run would miss by, squared.
-        self._misses = _with_sum(self._residuals**2) + (1 - 1 / self._counts) * self._within
+        self._misses = with_sum(self._residuals**2) + (1 - 1 / self._counts) * self._within
         self._first, self._total = _Ratio(), _Ratio()
         self._variances: list[Vector] = []
         self._by_fold: list[Vector] = []
@@ -115,10 +115,10 @@ class Estimator:
             x, residuals = self._sample.x[rows], self._residuals[rows]
             alone, in_all = self._effects(fold, x)
             own = 2 * (fold.model.predict(x) - mean) * residuals
-            below = variance + _with_sum(own) + self._misses[rows]
+            below = variance + with_sum(own) + self._misses[rows]
             self._variances.append(below)
-            self._first.add(first[:, None] + _with_sum(2 * alone * residuals), below)
-            self._total.add(total[:, None] + _with_sum(2 * in_all * residuals), below)
+            self._first.add(first[:, None] + with_sum(2 * alone * residuals), below)
+            self._total.add(total[:, None] + with_sum(2 * in_all * residuals), below)
 
     def _integrals(self, fold: Fold) -> tuple[Vector, Vector, Vector, Vector]:
         """The surrogate's mean, its variance, and each input's first-order and total variance."""
@@ -137,7 +137,7 @@ class Estimator:
         mean = both.mean(axis=0)
         first = np.einsum("irp,rp->ip", changes, at_b - mean) / count
         total = np.einsum("irp,irp->ip", changes, changes) / (2 * count)
-        return mean, _with_sum(both.var(axis=0)), _with_sum(first), _with_sum(total)
+        return mean, with_sum(both.var(axis=0)), with_sum(first), with_sum(total)
 
     def _effects(self, fold: Fold, x: Vector) -> tuple[Vector, Vector]:
         """Unbiased draws of each input's main effect at x, and of all the terms that hold it."""
@@ -206,10 +206,10 @@ class Estimator:
         for values in self._sample.x[: self._sample.drawn].T:
             ordered = self._residuals[np.lexsort((self._rng.random(len(values)), values))]
             near = sum(np.roll(ordered, step, axis=0) for step in range(1, _NEIGHBOURS + 1))
-            found.append(_mean_and_error(_with_sum(ordered * near / _NEIGHBOURS)))
+            found.append(_mean_and_error(with_sum(ordered * near / _NEIGHBOURS)))
         value, error = np.stack(found, axis=1) / self._variance
         # Where a few runs hold all the error, no neighbour shows it: the rule of three.
-        squares = _with_sum(self._residuals**2)
+        squares = with_sum(self._residuals**2)
         few = np.sum(squares**2, axis=0) / (squares.sum(axis=0) ** 2 + 1e-300)
         high = np.maximum(value, 0) + np.hypot(reach * error, 3 * few * missed.value)
         high = np.minimum(high, missed.high)
@@ -248,4 +248,4 @@ class Estimator:
             if (own := np.isin(pairs.rows, fold.rows)).any():
                 model, bases = fold.model, sample.x[pairs.rows[own]]
                 changes[own] -= model.predict(pairs.x[own]) - model.predict(bases)
-        return _with_sum(changes**2 / 2)
+        return with_sum(changes**2 / 2)

@@ -12,6 +12,7 @@ from typing import ClassVar, Self
 from simseek_core.algorithms.budget import Budget
 from simseek_core.errors import StudyError
 from simseek_core.goals.driver import Driver, Finding, Request
+from simseek_core.goals.noise_check import SeedTest
 from simseek_core.goals.optimum import method_choice, stopping
 from simseek_core.goals.optimum.answer import Status, write_answer
 from simseek_core.goals.optimum.cache import point_key
@@ -19,7 +20,7 @@ from simseek_core.goals.optimum.closing import ClosingStage
 from simseek_core.goals.optimum.confirmation import Confirmation, confirmation_seeds
 from simseek_core.goals.optimum.evaluator import Evaluation, Evaluator, PendingPoint
 from simseek_core.goals.optimum.minimization import Minimization
-from simseek_core.goals.optimum.noise_detection import NoiseDetector, SeedTest
+from simseek_core.goals.optimum.noise_detection import NoiseDetector
 from simseek_core.goals.optimum.result import OptimumAnswer
 from simseek_core.goals.optimum.warm_start import WarmStart
 from simseek_core.goals.seeds import Seeds, is_foreign

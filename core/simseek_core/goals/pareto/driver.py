@@ -23,7 +23,8 @@ from simseek_core.goals.driver import (
 from simseek_core.goals.pareto.answer import METHOD, FrontReport, Objectives
 from simseek_core.goals.pareto.points import Finalist, TriedPoint
 from simseek_core.goals.pareto.result import ParetoAnswer
-from simseek_core.goals.seeds import Seeds, is_foreign
+from simseek_core.goals.run_queue import RowKey, RunQueue, row_key
+from simseek_core.goals.seeds import Seeds
 from simseek_core.numerics.arrays import Vector
 from simseek_core.outputs import Params
 from simseek_core.result.exports import Row
@@ -35,50 +36,40 @@ _RUNS_A_PARAMETER, _FEWEST_RUNS = 20, 200  # the default budget, which noise dou
 _FEWEST_FITTED = 4
 _WAVES = 5  # however many workers there are, the search learns from results this often
 _ROUND, _POINTS_A_PICK, _LARGEST_ROUND = 4, 40, 32  # a round picks more points as a study grows
-_NOISE_CHECKS = (1, 2, 30, 120, 500)  # points after which the latest is run on another seed
 # Shares of the budget, after which the search stops exploring, and a noisy front is confirmed.
 _EXPLORING, _SEARCHING = 0.75, 0.65
 _RUNS_A_FINALIST, _MOST_FINALISTS = 7, 60
 _BARREN = 2000  # design points in a row that were all tried before: the space is used up
 _STREAM = 0x9A7E
 
-Job = tuple[TriedPoint, int, Finalist | None]
-"""A run: its point, its seed, and the finalist that it confirms."""
-
 
 @dataclass(eq=False)
 class ParetoDriver(Driver, tag="pareto"):
-    seeds: Seeds
+    queue: RunQueue
     search: ParetoSearch
-    points: dict[tuple[float, ...], TriedPoint] = field(default_factory=dict)
+    points: dict[RowKey, TriedPoint] = field(default_factory=dict)
     picked: deque[Vector] = field(default_factory=deque)
-    waiting: deque[Job] = field(default_factory=deque)
-    out: dict[int, Job] = field(default_factory=dict)
-    issued: int = 0
     next_design: int = 0
-    latest: TriedPoint | None = None
-    """The last to succeed."""
-    noise_checks: int = 0
-    has_shown_noise: bool = False
     finalists: list[Finalist] = field(default_factory=list)
     former_finalists: list[Finalist] = field(default_factory=list)
     """From before the budget was raised. They stand until the new ones are confirmed."""
     is_exhausted: bool = False
-    foreign: int = 0
+    """No untried point is left."""
 
     @classmethod
     def begin(cls, study: BaseStudy) -> Self:
         _check(study)
         rng = np.random.default_rng([study.seed or 0, _STREAM])
-        driver = cls(study, Seeds.of(study), ParetoSearch(len(Objectives(study).names), rng))
+        search = ParetoSearch(len(Objectives(study).names), rng)
+        driver = cls(study, RunQueue(study, Seeds.of(study)), search)
         start = driver._design.space.box.values(driver._design.space.box.start)
         if any(parameter.start is not None for parameter in study.free.values()):
             driver.picked.append(start)
         return driver
 
-    @cached_property
+    @property
     def _design(self) -> SobolPoints:
-        return SobolPoints(self.study)
+        return self.queue.design
 
     @cached_property
     def _variation(self) -> Variation:
@@ -92,7 +83,7 @@ class ParetoDriver(Driver, tag="pareto"):
 
     @property
     def _is_noisy(self) -> bool:
-        return self.study.runs.is_noisy(otherwise=self.has_shown_noise)
+        return self.queue.is_noisy
 
     def stop_rules(self, given: Stop) -> Stop:
         require_runs_or_seconds(given, "a Pareto front")
@@ -104,7 +95,7 @@ class ParetoDriver(Driver, tag="pareto"):
         return idle_starts(self.study, keys=("first_step",))
 
     def is_probing(self) -> bool:
-        return self.issued < max(2 * self._design_size(None), 30)
+        return self.queue.issued < max(2 * self._design_size(None), 30)
 
     def _design_size(self, runs: int | None) -> int:
         size, per_point = len(self.study.free), self.study.runs.replications
@@ -112,69 +103,52 @@ class ParetoDriver(Driver, tag="pareto"):
         return max(min(wanted, (runs or limits.LARGEST_COUNT) // per_point // 3), _FEWEST_FITTED)
 
     def propose(self, count: int, budget: Budget) -> list[Request]:
-        requests: list[Request] = []
-        while len(requests) < count:
-            spent = budget.spent + len(requests)
-            if not (self.waiting or self._plan(count - len(requests), spent, budget)):
-                break
-            point, seed, _ = self.out[self.issued] = self.waiting.popleft()
-            requests.append(Request(self.issued, dict(point.params), seed))
-            self.issued += 1
-        return requests
+        def plan(wanted: int) -> None:
+            self._plan(wanted, budget.spent + count - wanted, budget)
 
-    def _plan(self, wanted: int, spent: int, budget: Budget) -> bool:
-        """Queue at least one run, or say that there is none to make now."""
+        return self.queue.take(count, budget, plan)
+
+    def _plan(self, wanted: int, spent: int, budget: Budget) -> None:
+        """Queue at least one run, unless there is none to make now."""
         stop = budget.stop
         used = max(spent / (stop.runs or np.inf), budget.seconds / (stop.seconds or np.inf))
-        if self._check_noise():
-            return True
         can_confirm = self._is_noisy and bool(self.search.results)
-        if not (self.is_exhausted or (can_confirm and used >= _SEARCHING)):
-            if self.finalists:  # the budget was raised
-                self.former_finalists, self.finalists = self.finalists, []
-            if self._try_new_point(wanted, used, budget) or not self.is_exhausted:
-                return bool(self.waiting)
-        return can_confirm and self._confirm(spent, budget)
+        if can_confirm and used >= _SEARCHING:
+            self._confirm(spent, budget)
+            return
+        if self.finalists:  # the budget was raised
+            self.former_finalists, self.finalists = self.finalists, []
+        if not self.is_exhausted:
+            self._try_new_point(wanted, used, budget)
+        if self.is_exhausted and can_confirm:
+            self._run_all_again()
 
-    def _check_noise(self) -> bool:
-        if self.study.runs.stated_noise is not None or self.has_shown_noise or not self.latest:
-            return False
-        if self.noise_checks >= sum(len(self.search.results) >= n for n in _NOISE_CHECKS):
-            return False
-        self.noise_checks += 1
-        self._queue(self.latest, self.seeds.fresh()[0])
-        return True
-
-    def _queue(self, point: TriedPoint, seed: int, finalist: Finalist | None = None) -> None:
-        point.runs.out += 1
-        self.waiting.append((point, seed, finalist))
-
-    def _try_new_point(self, wanted: int, used: float, budget: Budget) -> bool:
-        runs, size = self.study.runs, self._design_size(budget.stop.runs)
+    def _try_new_point(self, wanted: int, used: float, budget: Budget) -> None:
+        runs, size, out = self.study.runs, self._design_size(budget.stop.runs), self.queue.out
         most_out = max(
             size * runs.replications, (budget.stop.runs or limits.LARGEST_COUNT) // _WAVES
         )
-        if len(self.out) >= most_out:
-            return False
+        if len(out) >= most_out:
+            return
         has_results = len(self.search.results) >= max(size * 2 // 3, _FEWEST_FITTED)
         if has_results and len(self.points) >= size and not self.picked:
-            wanted = -(-min(wanted, most_out - len(self.out)) // runs.replications)
+            wanted = -(-min(wanted, most_out - len(out)) // runs.replications)
             self._pick(wanted, explores=used < _EXPLORING)
-        if not (point := self._new_point()):
-            self.is_exhausted = True
-            return False
-        if runs.seeds == "locked":
-            seeds = list(map(self.seeds.locked, range(runs.replications)))
-        else:
-            seeds = self.seeds.fresh(runs.replications)
-        for seed in seeds:
-            self._queue(point, seed)
-        return True
+        if point := self._new_point():
+            self.queue.replicate(point.row, point)
+        self.is_exhausted = point is None
+
+    def _run_all_again(self) -> None:
+        """In a small, noisy space: one run of each point is too little to choose finalists by."""
+        for point in self.points.values():
+            if point.number in self.search.results:
+                self.queue.add(point.row, point)
 
     def _pick(self, wanted: int, *, explores: bool) -> None:
         count = max(wanted, min(max(len(self.points) // _POINTS_A_PICK, _ROUND), _LARGEST_ROUND))
         region = self._design.region
-        pending = np.reshape([point.unit for point, _, _ in self.out.values()], (-1, region.size))
+        out = [run.row for run in self.queue.out.values()]
+        pending = region.unit(np.reshape(out, (-1, region.size)))
         picks = self.search.propose(
             self._variation, count, pending, is_noisy=self._is_noisy, explores=explores
         )
@@ -187,21 +161,21 @@ class ParetoDriver(Driver, tag="pareto"):
                 row = self.picked.popleft()
             else:
                 row, self.next_design = self._design.row(self.next_design), self.next_design + 1
-            if tuple(row.tolist()) not in self.points:
+            if row_key(row) not in self.points:
                 return self._point(row)
         return None
 
     def _point(self, row: Vector) -> TriedPoint:
-        if (key := tuple(row.tolist())) not in self.points:
+        if (key := row_key(row)) not in self.points:
             unit = self._design.region.unit(row)
-            self.points[key] = TriedPoint(len(self.points), self._design.named(row), unit)
+            self.points[key] = TriedPoint(len(self.points), self._design.named(row), row, unit)
         return self.points[key]
 
-    def _confirm(self, spent: int, budget: Budget) -> bool:
+    def _confirm(self, spent: int, budget: Budget) -> None:
         """Run the finalists in turn, on fresh seeds, for as long as the stop rules allow."""
         if not self.finalists:
-            if self.out and len(self.search.results) < len(self.out):
-                return False  # too little is known to choose by
+            if len(self.search.results) < len(self.queue.out):
+                return  # too little is known to choose by
             left = (budget.stop.runs or np.inf) - spent
             if budget.stop.seconds and budget.seconds:
                 left = min(left, spent * (budget.stop.seconds / budget.seconds - 1))
@@ -214,42 +188,33 @@ class ParetoDriver(Driver, tag="pareto"):
             ]
         finalist = min(self.finalists, key=lambda each: each.issued)
         finalist.issued += 1
+        seed = None
         if self.study.runs.seeds == "paired":
-            seed = self.seeds.paired(len(self.points) * limits.LARGEST_COUNT + finalist.issued, 1)[
-                0
-            ]
-        else:
-            seed = self.seeds.fresh()[0]
-        self._queue(finalist.point, seed, finalist)
-        return True
+            pairing = len(self.points) * limits.LARGEST_COUNT + finalist.issued
+            (seed,) = self.queue.seeds.paired(pairing, 1)
+        self.queue.add(finalist.point.row, finalist, seed)
 
     def observe(self, key: int, finding: Finding | None) -> None:
-        point, _, finalist = self.out.pop(key)
-        point.runs.out -= 1
-        if finalist:
-            finalist.fresh.add(finding)
-        self._add(point, finding)
+        run = self.queue.settle(key, finding)
+        if isinstance(run.owner, Finalist):
+            run.owner.fresh.add(finding)
+        self._add(self._point(run.row), finding)
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
-        self.seeds.absorb(seed)
-        row = None if is_foreign(self.study, params, seed) else self._design.locate(params)
-        if row is None:
-            self.foreign += 1
-        else:
+        if (row := self.queue.absorb(params, finding, seed)) is not None:
             self._add(self._point(row), finding)
 
     def _add(self, point: TriedPoint, finding: Finding | None) -> None:
         runs = point.runs
         runs.add(finding)
         if self._objectives.counts(runs):
-            self.latest, self.has_shown_noise = point, self.has_shown_noise or runs.differ
             values = self._objectives.losses(runs)
             self.search.observe(point.number, point.unit, values, len(runs.responses))
-        elif runs.failed and not runs.out:
+        elif runs.failed:
             self.search.observe(point.number, point.unit, None, 0)
 
     def verdict(self, budget: Budget) -> str | None:
-        is_over = self.is_exhausted and not (self.out or self.waiting or self._is_noisy)
+        is_over = self.is_exhausted and self.queue.is_idle and not self._is_noisy
         return "complete" if is_over else None
 
     def _report(self) -> FrontReport:
@@ -257,7 +222,9 @@ class ParetoDriver(Driver, tag="pareto"):
         return FrontReport(self._objectives, list(self.points.values()), stages, self._is_noisy)
 
     def answer(self, budget: Budget) -> ParetoAnswer:
-        return self._report().answer(self.foreign, has_ended=budget.left == 0 and not self.out)
+        is_out_of_time = budget.seconds >= (budget.stop.seconds or np.inf)
+        has_ended = is_out_of_time or (budget.left == 0 and not self.queue.out)
+        return self._report().answer(self.queue.foreign, has_ended=has_ended)
 
     def table(self, name: str, budget: Budget) -> list[Row]:
         return list(self._report().rows())

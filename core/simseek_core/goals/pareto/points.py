@@ -9,7 +9,6 @@ from simseek_core.numerics.arrays import Vector
 from simseek_core.outputs import Outputs, Params, spell
 from simseek_core.saved import Saved
 
-_ROUNDING = 1e-9  # of an output: sums in another order differ by less, and that is no noise
 _MOST_OUTPUTS = 200
 
 
@@ -22,7 +21,6 @@ class Replicates(Saved, tag="pareto.replicates"):
     others: Outputs = field(default_factory=dict)
     """The outputs that are not series: a number's mean, and else the first run's."""
     failed: int = 0
-    out: int = 0
 
     def add(self, finding: Finding | None) -> None:
         if finding is None or not np.isfinite(finding.response).all():
@@ -42,15 +40,12 @@ class Replicates(Saved, tag="pareto.replicates"):
         means: Vector = (table / len(table)).sum(axis=0)
         return np.asarray(np.where((table == table[0]).all(axis=0), table[0], means))
 
-    @property
-    def differ(self) -> bool:
-        return not np.allclose(self.responses[-1], self.responses[0], _ROUNDING, 0)
-
 
 @dataclass(eq=False)
 class TriedPoint(Saved, tag="pareto.point"):
     number: int
     params: Params
+    row: Vector
     unit: Vector
     runs: Replicates = field(default_factory=Replicates)
     """All of them."""

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simseek_core.algorithms.sensitivity import analysis
 from simseek_core.algorithms.sensitivity.analysis import Analysis
+from simseek_core.algorithms.sensitivity.factorial import ExactAnalysis, FullFactorial
 from simseek_core.algorithms.sensitivity.failures import failure_box
 from simseek_core.algorithms.sensitivity.indices import Shares
 from simseek_core.algorithms.sensitivity.inputs import Inputs
@@ -22,7 +22,7 @@ from simseek_core.goals.sensitivity.result import (
     Sensitivity,
     SensitivityAnswer,
 )
-from simseek_core.goals.sensitivity.runs import SampledRuns, SeriesReader
+from simseek_core.goals.sensitivity.runs import SampledRuns, SeriesReader, UsableRuns
 from simseek_core.outputs import Value
 from simseek_core.result.exports import Row
 from simseek_core.result.numerals import counted, listed, number, percent
@@ -32,6 +32,7 @@ from simseek_core.study import BaseStudy
 
 METHOD = "sobol"
 _WHY = "An emulator gives the indices, and runs that it has not seen correct them."
+_WHY_EXACT = "Every point of the grid was run, so the indices are exact."
 _POOR = 0.05  # of the variance, unexplained
 _MOST_CURVES = 12
 _DIGITS = 6
@@ -44,14 +45,17 @@ class Findings:
     runs: SampledRuns
     reader: SeriesReader
     is_noisy: bool
+    grid: FullFactorial | None
+    """All the points, if they are few and there is no noise."""
 
     def answer(self, foreign: int) -> SensitivityAnswer:
         with np.errstate(all="ignore"):  # an output may be of any size, or constant
             part = self._part()
         warnings = [*self._about_failures(), *self._about_runs(foreign)]
+        why = _WHY_EXACT if self._exact else _WHY
         return SensitivityAnswer(
             method=METHOD,
-            why=_WHY if self.study.method.name == "auto" else None,
+            why=why if self.study.method.name == "auto" else None,
             noisy=self.is_noisy,
             sensitivity=part,
             warnings=[*(self._about_emulator(part) if part else ()), *warnings],
@@ -66,43 +70,59 @@ class Findings:
         return Inputs(self.design.values, self.design.counts.tolist(), by_factors)
 
     @cached_property
-    def _sampled(self) -> tuple[EvaluatedSample, NDArray[np.intp]] | None:
-        if self.reader.at is None:
-            return None
-        runs = self.study.runs
+    def _usable(self) -> UsableRuns:
+        runs, at = self.study.runs, self.reader.at
         # With locked seeds the mean over all of them is the output, so none may be missing.
         fewest = runs.replications if runs.seeds == "locked" else 1
-        places = len(self.reader.at)
-        return self.runs.sample(self._inputs, places, is_noisy=self.is_noisy, fewest_runs=fewest)
+        return UsableRuns(self.runs, 1 if at is None else len(at), fewest, self.is_noisy)
 
     @cached_property
-    def _analysis(self) -> Analysis:
-        assert self._sampled
+    def _sample(self) -> EvaluatedSample | None:
+        return self._usable.sample(self._inputs)
+
+    @cached_property
+    def _exact(self) -> ExactAnalysis | None:
+        if not (self.grid and self._sample) or (y := self._usable.on(self.grid)) is None:
+            return None
+        return ExactAnalysis(self.grid, y)
+
+    @cached_property
+    def _analysis(self) -> Analysis | ExactAnalysis:
+        assert self._sample
         extrapolates = bool(self._failures and self._failures.where)
-        return Analysis(self._inputs, self._sampled[0], extrapolates=extrapolates)
+        return self._exact or Analysis(self._inputs, self._sample, extrapolates=extrapolates)
+
+    @cached_property
+    def _points(self) -> int:
+        if self._exact and self.grid:
+            return self.grid.size
+        return len(np.unique(self._sample.x[: self._sample.drawn], axis=0)) if self._sample else 0
+
+    def _has_fewer_than(self, points: int) -> bool:
+        return not (self._exact or (self._sample and self._sample.drawn >= points))
 
     def _named(self, indices: list[int]) -> list[str]:
         return [self.design.names[index] for index in indices]
 
     def _part(self) -> Sensitivity | None:
-        if not self._sampled or self._sampled[0].drawn < analysis.FEWEST_POINTS:
+        if self._has_fewer_than(analysis.FEWEST_POINTS):
             return None
-        (sample, places), found, reader = self._sampled, self._analysis.indices, self.reader
+        places, found, reader = self._usable.places, self._analysis.indices, self.reader
         assert reader.at is not None
         total, unexplained = found.total, float(found.unexplained.value[-1])
         ranked = np.argsort(-total.value[:, -1], kind="stable").tolist()
         varies, widest = bool(found.variance[-1] > 0), int(found.variance[:-1].argmax())
-        seen = self._analysis.screened_in
+        seen, noise_inputs = self._analysis.screened_in, self._analysis.noise_inputs
         return Sensitivity(
             **self._shares(slice(-1) if reader.is_series else -1),
             overall=OverallIndices(**self._shares(-1)),
             important=self._named([i for i in ranked if total.low[i, -1] > analysis.NEGLIGIBLE]),
-            fixable=self._named(self._analysis.fixable if varies else []),
+            fixable=self._named(analysis.fixable(total, noise_inputs) if varies else []),
             screened_out=self._named([i for i in range(len(ranked)) if i not in seen]),
             unexplained=unexplained,
-            reliable=not self._is_poor and sample.drawn >= analysis.FEWEST_FOR_INTERVALS,
+            reliable=not (self._is_poor or self._has_fewer_than(analysis.FEWEST_FOR_INTERVALS)),
             varies=varies,
-            points=sample.drawn,
+            points=self._points,
             effects={self.design.names[i]: self._effect(i, widest) for i in ranked[:_MOST_CURVES]},
             effects_at=float(reader.at[places[widest]]) if reader.is_series else None,
             along=reader.along,
@@ -140,7 +160,7 @@ class Findings:
 
     @cached_property
     def _failures(self) -> Failures | None:
-        rows, has_failed = self.runs.outcomes()
+        rows, has_failed = self._usable.outcomes()
         if not has_failed.any():
             return None
         if not (box := failure_box(rows, has_failed)):
@@ -156,9 +176,10 @@ class Findings:
         )
 
     def _about_failures(self) -> Iterator[str]:
-        if not (failures := self._failures) or not self._sampled:
+        if not (failures := self._failures) or not self._sample:
             return
         runs = f"{counted(failures.runs, 'run')} gave no finite value"
+        runs += ", or only a part of the series" * bool(self._usable.incomplete)
         if not failures.where:
             yield f"{runs}, in no region that stands out. The indices rest on the others."
             return
@@ -179,7 +200,7 @@ class Findings:
         return f"{name} is at least {low}" if low else f"{name} is at most {high}"
 
     def _about_emulator(self, part: Sensitivity) -> Iterator[str]:
-        if part.points < analysis.FEWEST_FOR_INTERVALS:
+        if self._has_fewer_than(analysis.FEWEST_FOR_INTERVALS):
             yield f"{part.points} points are too few to bound the indices. Raise stop.runs."
         elif self._is_poor:
             yield (
@@ -200,10 +221,10 @@ class Findings:
             yield f"The series is long, so it is analysed at {places:,} evenly spaced places."
         if self.reader.has_other_axes:
             yield "The series differ in their places, and are brought onto those of the first run."
-        lost = places - (len(self._sampled[1]) if self._sampled else 0)
+        lost, sample = places - len(self._usable.places), None if self._exact else self._sample
         if lost and self.reader.is_series:
             yield f"Places left out, as some run has no finite value there: {lost:,}."
-        if self._sampled and (extra := len(self._sampled[0].x) - self._sampled[0].drawn):
+        if sample and (extra := len(sample.x) - sample.drawn):
             yield (
                 f"Earlier points that only train the emulator: {extra:,}. They are too few, or "
                 "not spread as the bounds and priors are, so they cannot judge it."

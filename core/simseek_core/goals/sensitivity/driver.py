@@ -3,14 +3,16 @@
 | Run | What it is for |
 |---|---|
 | A point of the sequence, the same as a sweep's | Trains and judges the emulator |
-| The same point with another seed | Finds and measures chance |
+| The same point with another seed | Measures chance, once the queue has found some |
 | The same point with one parameter drawn again | Samples total indices directly |
 
 The last kind begins when the emulator has all the runs that it can take. No run depends on another
 one's value, so any first part of the runs is a whole design.
+
+On a coarse grid the sequence comes to a point again. Without noise its result then counts again,
+with no run; and once the grid is used up, the indices are exact.
 """
 
-from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -19,6 +21,7 @@ import numpy as np
 
 from simseek_core import limits
 from simseek_core.algorithms.budget import Budget
+from simseek_core.algorithms.sensitivity.factorial import FullFactorial
 from simseek_core.algorithms.sensitivity.folds import MOST_TRAINING
 from simseek_core.errors import StudyError
 from simseek_core.goals.driver import (
@@ -29,7 +32,8 @@ from simseek_core.goals.driver import (
     require_method,
     require_runs_or_seconds,
 )
-from simseek_core.goals.seeds import Seeds, is_foreign
+from simseek_core.goals.run_queue import RunQueue, row_key
+from simseek_core.goals.seeds import Seeds
 from simseek_core.goals.sensitivity.answer import METHOD, Findings, index_rows
 from simseek_core.goals.sensitivity.result import SensitivityAnswer
 from simseek_core.goals.sensitivity.runs import PointRuns, SampledRuns, SeriesReader
@@ -41,46 +45,39 @@ from simseek_core.space.parameters import require_bounds
 from simseek_core.study import BaseStudy, Stop
 
 _RUNS_A_PARAMETER, _FEWEST_RUNS, _MOST_RUNS = 32, 256, 1024  # the default budget
-# Points for each one that is repeated: under noise, and while none has shown.
-_NOISY_SPACING, _QUIET_SPACING = 3, 64
-_FIRST_REPEATS = 3
+_POINTS_A_REPEAT = 3  # under noise
+# A grid counts as used up when the sequence has given this many copies for each point, and more.
+_COPIES_A_POINT, _SPARE_COPIES = 4, 256
 _PROBES = 32  # failures with no success that may still be a region's
 _STREAM = 0x50B0
 
 
 @dataclass(eq=False)
 class SensitivityDriver(Driver, tag="sensitivity"):
-    seeds: Seeds
+    queue: RunQueue
     runs: SampledRuns = field(default_factory=SampledRuns)
     reader: SeriesReader = field(default_factory=SeriesReader)
-    next_point: int = 0
     next_repeat: int = 0
     """The design's points before this one have been repeated."""
-    waiting: deque[tuple[PointRuns, int]] = field(default_factory=deque)
-    """Runs that are decided on: a point and a seed."""
-    out: dict[int, tuple[PointRuns, int]] = field(default_factory=dict)
-    issued: int = 0
     settled: int = 0
     """Absorbed runs included."""
-    has_shown_noise: bool = False
-    has_compared: bool = False
-    """Some point has two results."""
-    foreign: int = 0
+    is_exhausted: bool = False
+    """Without noise, no point is left that is worth a run."""
 
     @classmethod
     def begin(cls, study: BaseStudy) -> Self:
         _check(study)
-        driver = cls(study, Seeds.of(study))
+        driver = cls(study, RunQueue(study, Seeds.of(study)))
         driver._design.row(0)  # refuses priors that have no weight
         return driver
 
-    @cached_property
-    def _design(self) -> SobolPoints:
-        return SobolPoints(self.study)
-
     @property
-    def _is_noisy(self) -> bool:
-        return self.study.runs.is_noisy(otherwise=self.has_shown_noise)
+    def _design(self) -> SobolPoints:
+        return self.queue.design
+
+    @cached_property
+    def _factorial(self) -> FullFactorial | None:
+        return FullFactorial.of(self._design.values, self._design.space.box.grid.sizes)
 
     def stop_rules(self, given: Stop) -> Stop:
         require_runs_or_seconds(given, "sensitivity")
@@ -93,74 +90,88 @@ class SensitivityDriver(Driver, tag="sensitivity"):
         return idle_starts(self.study) | paired
 
     def is_probing(self) -> bool:
-        return self.issued < _PROBES
+        return self.queue.issued < _PROBES
 
     def propose(self, count: int, budget: Budget) -> list[Request]:
-        requests: list[Request] = []
-        while len(requests) < count and not self._must_wait(budget):
-            while not self.waiting:
-                self._plan()
-            point, seed = self.out[self.issued] = self.waiting.popleft()
-            requests.append(Request(self.issued, self._design.named(point.row), seed))
-            self.issued += 1
-        return requests
+        return self.queue.take(count, budget, lambda _: self._plan(budget))
+
+    def _plan(self, budget: Budget) -> None:
+        queue = self.queue
+        while not (queue.waiting or self._must_wait(budget)):
+            if queue.is_noisy:
+                self._plan_under_noise()
+            elif self.is_exhausted:
+                return
+            elif len(self.runs.copies) > _COPIES_A_POINT * len(self.runs.by_row) + _SPARE_COPIES:
+                self._complete_grid()
+            else:
+                self._next_point()
 
     def _must_wait(self, budget: Budget) -> bool:
         """Noise needs a quarter of the runs, so they are kept until it is known if there is any."""
-        is_unknown = self.study.runs.stated_noise is None and not self.has_compared
-        return is_unknown and bool(self.out) and 4 * self.issued >= 3 * (budget.stop.runs or np.inf)
+        is_late = 4 * self.queue.issued >= 3 * (budget.stop.runs or np.inf)
+        return is_late and self.queue.is_noise_unknown and bool(self.queue.out)
 
-    def _plan(self) -> None:
-        if self.next_repeat < self._repeats_wanted:
-            point, self.next_repeat = self.runs.design[self.next_repeat], self.next_repeat + 1
-            if len(point.values) < 2 and not point.failed:
-                self.waiting.append((point, self.seeds.fresh()[0]))
+    def _plan_under_noise(self) -> None:
+        design = self.runs.design
+        if self.runs.copies:  # from before the noise showed: the sequence resumes at the first
+            self.runs.forget_copies()
+        has_replications = self.study.runs.replications > 1
+        if has_replications or self.next_repeat >= self.runs.next_index // _POINTS_A_REPEAT:
+            self._next_point()
             return
-        index, self.next_point = self.next_point, self.next_point + 1
+        point, self.next_repeat = design[self.next_repeat], self.next_repeat + 1
+        if len(point.values) < 2 and not point.failed:
+            self.queue.add(point.row, point)
+
+    def _next_point(self) -> None:
+        runs, index = self.runs, self.runs.next_index
+        runs.next_index += 1
+        if index in runs.design:
+            return
         row = self._design.row(index)
-        earlier = self.runs.earlier.pop(tuple(row.tolist()), None)
-        self.runs.design[index] = earlier or PointRuns(row)
-        self._replicate(self.runs.design[index])
-        if index >= MOST_TRAINING and not earlier:
-            self.runs.moved[index] = self._moved(index, row)
-            self._replicate(self.runs.moved[index])
+        if earlier := runs.earlier.pop(row_key(row), None):
+            runs.design[index] = earlier
+            self.queue.replicate(row, earlier, earlier.runs)
+            return
+        if row_key(row) in runs.by_row and not self.queue.is_noisy:
+            runs.copies.append(index)
+        runs.design[index] = self._runs_at(row)
+        if index >= MOST_TRAINING:
+            # Which parameter moves is drawn too: a cycle would fall in step with the sequence.
+            rng = np.random.default_rng([self.study.seed or 0, _STREAM, index])
+            moved, which = row.copy(), int(rng.integers(len(row)))
+            moved[which] = self._design.values(rng.random((1, len(row))))[0, which]
+            runs.moved[index] = which, self._runs_at(moved)
 
-    @property
-    def _repeats_wanted(self) -> int:
-        runs = self.study.runs
-        if runs.replications > 1 or runs.stated_noise is False:
-            return 0
-        spacing = _NOISY_SPACING if self._is_noisy else _QUIET_SPACING
-        first = _FIRST_REPEATS
-        if not self.has_compared:  # a point that fails shows nothing, so the next is tried
-            first += sum(self.runs.design[index].failed > 0 for index in range(self.next_repeat))
-        return max(self.next_point // spacing, min(self.next_point // 2, first))
+    def _runs_at(self, row: Vector) -> PointRuns:
+        """New ones, unless the point is known and there is no noise."""
+        point = PointRuns(row)
+        known = self.runs.by_row.setdefault(row_key(row), point)
+        if known is not point and not self.queue.is_noisy:
+            return known
+        self.queue.replicate(row, point)
+        return point
 
-    def _replicate(self, point: PointRuns) -> None:
-        runs = self.study.runs
-        if runs.seeds == "locked":
-            seeds = list(map(self.seeds.locked, range(point.runs, runs.replications)))
-        else:
-            seeds = self.seeds.fresh(runs.replications - point.runs)
-        self.waiting.extend((point, seed) for seed in seeds)
-
-    def _moved(self, index: int, row: Vector) -> PointRuns:
-        """Which parameter moves is drawn too: a cycle would fall in step with the sequence."""
-        rng = np.random.default_rng([self.study.seed or 0, _STREAM, index])
-        moved, which = row.copy(), int(rng.integers(len(row)))
-        moved[which] = self._design.values(rng.random((1, len(row))))[0, which]
-        return PointRuns(moved, moved=which)
+    def _complete_grid(self) -> None:
+        """Run the points that the sequence has missed, unless they are many, and so unlikely."""
+        self.is_exhausted = True
+        if self._factorial and self._factorial.size <= 2 * len(self.runs.by_row):
+            for row in self._factorial.rows:
+                self._runs_at(row)
 
     def observe(self, key: int, finding: Finding | None) -> None:
-        self._add(*self.out.pop(key), finding)
+        run = self.queue.settle(key, finding)
+        point = run.owner or self.runs.by_row[row_key(run.row)]
+        assert isinstance(point, PointRuns)
+        self._add(point, run.seed, finding)
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
-        self.seeds.absorb(seed)
-        row = None if is_foreign(self.study, params, seed) else self._design.locate(params)
-        if row is None:
-            self.foreign += 1
+        if (row := self.queue.absorb(params, finding, seed)) is None:
             return
-        point = self.runs.earlier.setdefault(tuple(row.tolist()), PointRuns(row))
+        if (key := row_key(row)) not in self.runs.by_row:
+            self.runs.by_row[key] = self.runs.earlier[key] = PointRuns(row)
+        point = self.runs.by_row[key]
         self._add(point, -1 - point.runs if seed is None else seed, finding)
 
     def _add(self, point: PointRuns, seed: int, finding: Finding | None) -> None:
@@ -169,13 +180,12 @@ class SensitivityDriver(Driver, tag="sensitivity"):
         values = self.reader.read(finding.outputs, wanted, size) if finding else None
         if values is None:
             point.failed += 1
-            return
-        point.values[seed] = values
-        if len(point.values) > 1 and not self.has_shown_noise:
-            self.has_compared, self.has_shown_noise = True, point.differs()
+        else:
+            point.values[seed] = values
 
     def verdict(self, budget: Budget) -> str | None:
-        return None
+        is_over = self.is_exhausted and self.queue.is_idle and not self.queue.is_noisy
+        return "complete" if is_over else None
 
     @cached_property
     def _answers(self) -> dict[tuple[int, int], SensitivityAnswer]:
@@ -183,10 +193,12 @@ class SensitivityDriver(Driver, tag="sensitivity"):
         return {}
 
     def answer(self, budget: Budget) -> SensitivityAnswer:
-        if (state := (self.settled, len(self.runs.earlier))) not in self._answers:
-            findings = Findings(self.study, self._design, self.runs, self.reader, self._is_noisy)
+        if (state := (self.settled, len(self.runs.design))) not in self._answers:
+            is_noisy = self.queue.is_noisy
+            grid = None if is_noisy else self._factorial
+            findings = Findings(self.study, self._design, self.runs, self.reader, is_noisy, grid)
             self._answers.clear()
-            self._answers[state] = findings.answer(self.foreign)
+            self._answers[state] = findings.answer(self.queue.foreign)
         return self._answers[state].model_copy(deep=True)
 
     def table(self, name: str, budget: Budget) -> list[Row]:

@@ -70,6 +70,11 @@ class SensitivityPresenter(Presenter[SensitivityAnswer]):
     def exports(self) -> dict[str, str]:
         return {"indices": "each parameter's Sobol indices, a series place by place"}
 
+    def reason(self) -> str | None:
+        return (
+            "no untried point could change the answer" * (self.result.reason == "complete") or None
+        )
+
 
 def _mattering(part: Sensitivity, subject: str) -> str:
     if not part.important:

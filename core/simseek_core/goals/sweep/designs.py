@@ -3,9 +3,12 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import ClassVar
+
+import numpy as np
 
 from simseek_core import limits
 from simseek_core.errors import StudyError
@@ -19,6 +22,8 @@ from simseek_core.space.sums import summed_names
 from simseek_core.study import BaseStudy
 
 _MOST_SORTED = 10_000
+_MOST_WEIGHED = 10_000  # points; past this, copies are run like any other
+_MOST_COMPARED = 100  # points whose results are kept, to test their copies for noise
 _MOST_REPEATS = 1000  # in a row, after which the remaining points are taken in order
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -28,11 +33,27 @@ class Design(ABC):
     """What the result calls the method."""
     why: ClassVar[str]
 
+    weighs_by_copies: ClassVar[bool] = False
+    """Without noise, whether a copy counts with its original's results, or is dropped."""
+
     size: int
     warnings: Sequence[str] = ()
 
     @abstractmethod
     def params(self, index: int) -> Params: ...
+
+    @property
+    def distinct(self) -> int:
+        """The points from this index on are copies: they are run only under noise."""
+        return self.size
+
+    def original(self, index: int) -> int:
+        """The index of the point that this is a copy of."""
+        return index
+
+    def is_copied(self, index: int) -> bool:
+        """Whether a copy may need this point's results."""
+        return False
 
     def indices(self, params: Params) -> list[int]:
         """Of the points with these values."""
@@ -76,13 +97,13 @@ def design_for(study: BaseStudy) -> Design:
 
 
 def _spread(study: BaseStudy, count: int) -> Design:
-    """Without noise a second run at a point tells nothing, unless a prior gives it more weight."""
+    """On a grid the sequence repeats itself, and without noise a second run tells nothing."""
     design, free = SobolDesign(study, count), study.free.values()
-    if study.runs.stated_noise is not False or any(parameter.prior for parameter in free):
+    if study.runs.stated_noise or not (free and Grid.of(free).discrete.all()):
         return design
-    if math.isinf(Grid.of(free).sizes.max(initial=0)):
-        return design
-    return DistinctSobolDesign(study, count)
+    if not any(parameter.prior or parameter.log for parameter in free):
+        return DistinctSobolDesign(study, count)
+    return WeightedSobolDesign(study, count) if count <= _MOST_WEIGHED else design
 
 
 def _refuse_priors(study: BaseStudy, why: str) -> None:
@@ -159,17 +180,51 @@ class SobolDesign(Design):
         return self._points.named(self._points.row(index))
 
 
+class WeightedSobolDesign(SobolDesign):
+    """On a grid whose points are not equally likely: the sequence, with its repeats moved last."""
+
+    weighs_by_copies = True
+
+    def __init__(self, study: BaseStudy, size: int) -> None:
+        super().__init__(study, size)
+        counts = Counter(tuple(self._points.row(index).tolist()) for index in range(size))
+        self._rows, self._counts = np.array(list(counts)), np.array(list(counts.values()))
+        # Each point's copies are spread among the others', so that any first part is fair.
+        turns = [(copy / n, at) for at, n in enumerate(counts.values()) for copy in range(n)]
+        self._originals = [at for _, at in sorted(turns)]
+
+    @property
+    def distinct(self) -> int:
+        return len(self._rows)
+
+    def original(self, index: int) -> int:
+        return self._originals[index]
+
+    def is_copied(self, index: int) -> bool:
+        return bool(self._counts[index] > 1)
+
+    def params(self, index: int) -> Params:
+        return self._points.named(self._rows[self.original(index)])
+
+
 class DistinctSobolDesign(SobolDesign):
-    """Over integers, steps and choices: the sequence without its repeats, so each is stored."""
+    """On an even grid: the sequence without its repeats, and then all of it again and again."""
 
     def __init__(self, study: BaseStudy, size: int) -> None:
         super().__init__(study, size)
         is_listable = self._points.space.box.points <= limits.CANDIDATES
         self._all = Combinations(study) if is_listable else None
-        if self._all and self._all.size < size:
-            self.size = self._all.size
-            self.warnings = [f"There are only {self.size:,} different points; each is run once."]
         self._stream, self._made = self._distinct(), list[Params]()
+
+    @property
+    def distinct(self) -> int:
+        return min(self._all.size, self.size) if self._all else self.size
+
+    def original(self, index: int) -> int:
+        return index % self.distinct
+
+    def is_copied(self, index: int) -> bool:
+        return index < min(self.size - self.distinct, _MOST_COMPARED)
 
     def params(self, index: int) -> Params:
         self._made += itertools.islice(self._stream, max(index + 1 - len(self._made), 0))

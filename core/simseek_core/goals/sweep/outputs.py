@@ -31,10 +31,11 @@ class SweptOutputs(Saved, tag="sweep.outputs"):
     by_point: dict[int, dict[str, tuple[float, int]]] = field(default_factory=dict)
     """For each output that is a number, or ends a series: its total and its count."""
 
-    def add(self, outputs: Outputs, point: int, replication: int, *, by_point: bool) -> None:
+    def add(self, outputs: Outputs, point: int, replication: int, row: int | None) -> None:
+        """`row`: of the table of points, if there is one."""
         found = numbers(outputs)
-        if by_point:
-            self._add_to_point(self.by_point.setdefault(point, {}), found)
+        if row is not None:
+            self._add_to_point(self.by_point.setdefault(row, {}), found)
         lot = _lot(point, replication)
         for name, values in self._on_one_axis(found).items():
             if name not in self.summaries and len(self.summaries) == _MOST_OUTPUTS:
