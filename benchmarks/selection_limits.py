@@ -2,8 +2,8 @@
 
     python -m benchmarks.selection_limits [STUDIES]
 
-Each study has 20 candidates. Those with a lower cost tend to have a longer wait, whose mean is
-limited, so the best one that keeps the limit has better neighbours that just break it.
+Each study has 20 candidates, and the mean wait is limited. Where those with a lower cost tend to
+wait longer, the best one that keeps the limit has better neighbours that just break it.
 """
 
 import sys
@@ -21,11 +21,11 @@ WAITS = {
 }
 
 
-def trial(wait, cost_noise, stop, seed):
+def trial(wait, cost_noise, stop, seed, trade_off=0.7):
     """The result, whether its winner is the best that keeps the limit, and whether it keeps it."""
     (limit, mean_of, draw), rng = WAITS[wait], np.random.default_rng(seed)
     scores = rng.normal(size=CANDIDATES)
-    costs, waits = 0.7 * rng.normal(size=CANDIDATES) - 0.7 * scores, mean_of(scores)
+    costs, waits = 0.7 * rng.normal(size=CANDIDATES) - trade_off * scores, mean_of(scores)
     search = Search(
         {
             "candidates": [{"plan": plan} for plan in range(CANDIDATES)],
@@ -46,18 +46,21 @@ def trial(wait, cost_noise, stop, seed):
 
 
 def main(studies):
-    print("| Wait | Cost's noise | Said best | Was | Said feasible | Was |\n" + "|---" * 6 + "|")
+    print("| Wait | Cost's noise | Trade-off | Said best | Was | Said feasible | Was |")
+    print("|---" * 7 + "|")
     for wait in WAITS:
-        for cost_noise in (0, 1):
+        for cost_noise, trade_off in ((0, 0.7), (1, 0.7), (0, 0)):
             rows = []
             for seed in range(studies):
-                result, is_best, is_feasible = trial(wait, cost_noise, {"runs": 200}, seed)
+                result, is_best, is_feasible = trial(
+                    wait, cost_noise, {"runs": 200}, seed, trade_off
+                )
                 for won in result.selection.leaders[:1]:
                     rows.append(
                         [won.probability_best, is_best, won.probability_feasible, is_feasible]
                     )
             shares = " | ".join(f"{share:.0%}" for share in np.mean(rows, axis=0))
-            print(f"| {wait} | {cost_noise} | {shares} |", flush=True)
+            print(f"| {wait} | {cost_noise} | {trade_off} | {shares} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.selection_limits import trial
 from simseek import Search
+from simseek_core.algorithms.selection.limits import LimitEvidence
 from simseek_core.algorithms.selection.posterior import Students, probability_best
 
 COSTS, WAITS = [1, 2, 3, 4, 5], [7, 5.4, 4.6, 3, 1]
@@ -123,3 +124,17 @@ def test_the_stated_chances_come_true_about_as_often_as_they_say():
     trials = [trial("normal", 1, {"runs": 100}, seed) for seed in range(25)]
     said = [result.best.probability_best if result.best else 0 for result, _, _ in trials]
     assert np.mean([is_best for _, is_best, _ in trials]) == pytest.approx(np.mean(said), abs=0.2)
+
+
+def test_a_leader_is_doubted_where_the_other_cheap_candidates_break_the_limit():
+    def chance_of_keeping_it(costs):
+        evidence = LimitEvidence("wait", 1, 0.0)
+        for candidate, wait in enumerate([0.0, *np.linspace(2, -2, 19)]):
+            for swing in (-1, 1) * (1 if candidate == 0 else 10):
+                evidence.add(candidate, wait + swing)
+        return evidence.chances(np.arange(20), costs)[0]
+
+    rising = np.arange(20.0)
+    assert chance_of_keeping_it(rising) < 0.2
+    assert chance_of_keeping_it(np.append(20, rising[1:])) > 0.8
+    assert chance_of_keeping_it(np.zeros(20)) == pytest.approx(0.5, abs=0.05)

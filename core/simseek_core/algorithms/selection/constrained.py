@@ -59,14 +59,14 @@ class ConstrainedSelection(ValueOfInformation, tag="selection.constrained"):
 
     def standings(self) -> Standings:
         rows = self.tally.contenders()
+        means = np.asarray(self.mean(self.tally.among(rows)))
         by_output: dict[str, Vector] = {}
         with np.errstate(all="ignore"):
             for limit in self.limits if len(rows) else ():
                 # A mean cannot break both an upper and a lower limit.
-                both = by_output.get(limit.output, 1) + limit.chances(rows) - 1
+                both = by_output.get(limit.output, 1) + limit.chances(rows, means) - 1
                 by_output[limit.output] = np.clip(both, 0, 1)
         feasible = np.prod([np.ones(len(rows)), *by_output.values()], axis=0)
-        means = np.asarray(self.mean(self.tally.among(rows)))
         likely = np.flatnonzero(feasible >= LIKELY)
         leader = int(likely[means[likely].argmin()]) if len(likely) else None
         return Standings(rows, means, feasible, leader)

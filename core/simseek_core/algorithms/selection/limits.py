@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from simseek_core.algorithms.selection.base import REPEATS_TO_JUDGE_NOISE
 from simseek_core.algorithms.selection.beliefs import Belief, BetaBelief
+from simseek_core.algorithms.selection.dependence import chances_below
 from simseek_core.algorithms.selection.fitting import fit_belief
 from simseek_core.algorithms.selection.posterior import Rows, normal_score
 from simseek_core.algorithms.selection.tally import Sample, Tally
@@ -70,15 +71,14 @@ class LimitEvidence(Saved, tag="selection.limit"):
         )
         return np.where(self._is_on_bound(sample), np.sqrt(2 * _RARE * sample.size), scores)
 
-    def chances(self, rows: Rows) -> Vector:
-        """That each mean keeps the limit."""
+    def chances(self, rows: Rows, goal: Vector) -> Vector:
+        """That each mean keeps the limit. `goal` has the same candidates' estimated values."""
         sample = self.tally.among(rows)
         if self.belief is None:
             return np.asarray(sample.average <= self.bound, dtype=float)
         # A weaker beta prior would all but rule out an event that has not been seen yet.
         widening = 1 if isinstance(self.belief, BetaBelief) else _WIDER_PRIOR
-        posteriors = self.belief.widened(widening).posteriors(sample, self.bound)
-        below = posteriors.below(np.arange(len(rows)), np.array([self.bound]))[:, 0]
+        below = chances_below(self.belief.widened(widening), sample, self.bound, goal)
         return np.where(self._is_on_bound(sample), ndtr(np.sqrt(2 * _RARE * sample.size)), below)
 
     def _is_on_bound(self, sample: Sample) -> np.ndarray:
