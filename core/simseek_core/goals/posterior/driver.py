@@ -15,6 +15,7 @@ from simseek_core.goals.posterior.answer import write_answer
 from simseek_core.goals.posterior.checks import check_study, is_stated_noisy
 from simseek_core.goals.posterior.forecasts import Forecasts, Scenario
 from simseek_core.goals.posterior.keys import PosteriorGoal
+from simseek_core.goals.posterior.known_runs import KnownRuns
 from simseek_core.goals.posterior.learning import Learning
 from simseek_core.goals.posterior.optima import OptimumSearch
 from simseek_core.goals.posterior.points import OpenPoints
@@ -42,6 +43,8 @@ class PosteriorDriver(Driver, tag="posterior"):
     """None for a noisy simulator."""
     forecasts: Forecasts | None = None
     points: OpenPoints = field(default_factory=OpenPoints)
+    known: KnownRuns | None = None
+    """Only on a grid, and without noise."""
     fit_runs: dict[int, Params] = field(default_factory=dict)
     """Those that are out, by key."""
     learning_out: int = 0
@@ -60,6 +63,8 @@ class PosteriorDriver(Driver, tag="posterior"):
         if not is_stated_noisy(study):
             starts = chosen_method("posterior", study.method)[1].starts
             driver.search = OptimumSearch.begin(study, starts, len(driver.conditions))
+            if driver.learning.cube.space.box.grid.discrete.all():
+                driver.known = KnownRuns(study)
         return driver
 
     @cached_property
@@ -105,9 +110,12 @@ class PosteriorDriver(Driver, tag="posterior"):
             self.learning.begin(self.search.optima(), best.outputs)
         elif not self.learning.sampler:
             self.learning.begin([], None)
-        if len(self.points.queue) < count:
-            self._learn(count, budget)
-            self._forecast(count, budget)
+        while True:
+            if len(self.points.queue) < count:
+                self._learn(count, budget)
+                self._forecast(count, budget)
+            if not self._skip_repeats():
+                break
         assert self.learning.sampler
         has_work = not self.learning.sampler.finished or (
             self.forecasts and self.forecasts.unissued
@@ -115,6 +123,13 @@ class PosteriorDriver(Driver, tag="posterior"):
         if has_work and not (self.points.points or self.fit_runs):
             self.held_by = budget.stop
         return self.points.take(count)
+
+    def _skip_repeats(self) -> bool:
+        """Whether there were any, which leaves room for more points."""
+        queued = len(self.points.queue)
+        for key, finding in self.known.sift(self.points.queue) if self.known else ():
+            self.observe(key, finding)
+        return len(self.points.queue) < queued
 
     def _fit(self, search: OptimumSearch, count: int, budget: Budget) -> list[Request]:
         most = _FIT_SHARE * ((budget.stop.runs or math.inf) - self._reserve(budget))
@@ -190,6 +205,8 @@ class PosteriorDriver(Driver, tag="posterior"):
             self.points.add(job, self.conditions.runs(point), seeds)
 
     def observe(self, key: int, finding: Finding | None) -> None:
+        if self.known:
+            self.points.queue += self.known.settle(key, finding)
         if key >= 0:
             self._observe_fit(key, finding)
         elif point := self.points.settle(key, finding):
@@ -206,6 +223,8 @@ class PosteriorDriver(Driver, tag="posterior"):
 
     def _observe_fit(self, key: int, finding: Finding | None) -> None:
         params = self.fit_runs.pop(key)
+        if self.known:
+            self.known.remember(params, finding)
         if self.search:
             self.search.observe(key, finding)
             if not self.conditions.names:
@@ -214,7 +233,7 @@ class PosteriorDriver(Driver, tag="posterior"):
 
     def _heed_noise(self, search: OptimumSearch) -> None:
         if search.is_noisy and not self.learning.sampler:
-            self.search = None
+            self.search = self.known = None
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
         # Under noise, runs that share a seed would be counted as if they were independent.
