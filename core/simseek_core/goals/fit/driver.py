@@ -15,10 +15,11 @@ from simseek_core.goals.driver import Finding, Request
 from simseek_core.goals.fit.condition_runs import EarlierRuns, run_key
 from simseek_core.goals.fit.evaluator import FitEvaluator
 from simseek_core.goals.fit.result import FitAnswer
-from simseek_core.goals.fit.slopes import NOISE_PROBES, RecentResiduals, SlopeStage
+from simseek_core.goals.fit.slopes import NOISE_PROBES, RecentResiduals, SlopeStage, keep_latest
 from simseek_core.goals.fit.summary import BestFit, add_fit
 from simseek_core.goals.optimum.answer import Status
 from simseek_core.goals.optimum.averages import mean_value
+from simseek_core.goals.optimum.cache import point_key
 from simseek_core.goals.optimum.confirmation import Confirmation
 from simseek_core.goals.optimum.driver import OptimumDriver
 from simseek_core.goals.optimum.evaluator import Evaluation, PendingPoint
@@ -65,6 +66,8 @@ class FitDriver(OptimumDriver, tag="fit"):
     recent: RecentResiduals = field(default_factory=RecentResiduals)
     earlier_runs: dict[bytes, EarlierRuns] = field(default_factory=dict)
     """With conditions, absorbed runs by their shared parameters."""
+    on_grid: dict[bytes, Vector] = field(default_factory=dict)
+    """The latest modelled values, if a parameter has steps: its slope needs the same neighbours."""
 
     @classmethod
     def begin(cls, study: BaseStudy) -> Self:
@@ -138,6 +141,7 @@ class FitDriver(OptimumDriver, tag="fit"):
             evaluator.mean_modelled([best.outputs]),
             locked if runs.seeds == "locked" else None,
             np.random.default_rng(self.study.seed),
+            self.on_grid,
         )
 
     def verdict(self, budget: Budget) -> str | None:
@@ -162,6 +166,9 @@ class FitDriver(OptimumDriver, tag="fit"):
 
     def learn(self, point: PendingPoint, result: Evaluation) -> None:
         super().learn(point, result)
+        if (box := self.evaluator.space.box).grid.discrete.any() and not self.is_noisy:
+            modelled = self.evaluator.mean_modelled(point.runs)
+            keep_latest(self.on_grid, point_key(box.values(point.x)), modelled)
         if not self._measures_slopes and (best := self.minimization.incumbents.best):
             self.recent.add(result, best.x)
 

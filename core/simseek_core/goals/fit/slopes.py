@@ -8,6 +8,7 @@ import numpy as np
 from simseek_core.algorithms.budget import Budget
 from simseek_core.algorithms.local.least_squares.jacobian import JacobianEstimator
 from simseek_core.goals.fit.evaluator import FitEvaluator
+from simseek_core.goals.optimum.cache import point_key
 from simseek_core.goals.optimum.closing import ClosingStage
 from simseek_core.goals.optimum.evaluator import Evaluation, Evaluator, PendingPoint
 from simseek_core.goals.seeds import Seeds
@@ -36,6 +37,8 @@ class SlopeStage(ClosingStage, tag="fit.slopes"):
     modelled: Vector | None
     locked_seeds: list[int] | None
     rng: np.random.Generator
+    known: dict[bytes, Vector] = field(default_factory=dict)
+    """By `point_key`, the modelled values at points that need not be run again."""
     estimator: JacobianEstimator = field(default_factory=JacobianEstimator)
     probes: list[tuple[Vector, Vector | None]] = field(default_factory=list)
     out: int = 0
@@ -49,13 +52,21 @@ class SlopeStage(ClosingStage, tag="fit.slopes"):
             return []
         box, centre = self.box.without_choices, self.x[self.box.ranged]
         points = self.estimator.points(box, centre, self.modelled, self.rng)
-        self.probes, self.out = [(x, None) for x in points], len(points)
-        return [
-            PendingPoint(
-                self.box.with_ranged(self.x, x), self.locked_seeds or seeds.fresh(), self, place
-            )
-            for place, x in enumerate(points)
+        whole = [self.box.with_ranged(self.x, x) for x in points]
+        known = [self.known.get(point_key(self.box.values(x))) for x in whole]
+        size = len(self.modelled)  # another choice may give other columns
+        known = [own if own is not None and len(own) == size else None for own in known]
+        self.probes = list(zip(points, known, strict=True))
+        wanted = [
+            PendingPoint(x, self.locked_seeds or seeds.fresh(), self, place)
+            for place, x in enumerate(whole)
+            if known[place] is None
         ]
+        self.out = len(wanted)
+        if points and not wanted:
+            self.estimator.take(self.modelled, self.probes)
+            return self.propose(seeds, budget)
+        return wanted
 
     def observe(self, point: PendingPoint, evaluator: Evaluator) -> None:
         assert isinstance(evaluator, FitEvaluator)
@@ -67,6 +78,14 @@ class SlopeStage(ClosingStage, tag="fit.slopes"):
         self.out -= 1
         if not self.out:
             self.estimator.take(self.modelled, self.probes)
+
+
+def keep_latest(known: dict[bytes, Vector], key: bytes, modelled: Vector | None) -> None:
+    """Add to a `SlopeStage`'s known points."""
+    if modelled is not None and np.isfinite(modelled).all():
+        known[key] = modelled
+        if len(known) > min(_MOST_POINTS, _MOST_NUMBERS // len(modelled)):
+            del known[next(iter(known))]
 
 
 @dataclass(eq=False)
