@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, so each keeps to one BLAS thread. This must precede numpy's import.
@@ -21,6 +22,13 @@ settings.load_profile("seeded")
 # Hypothesis also draws on the constants of whichever modules are loaded, so its examples would
 # depend on the tests that happened to run before.
 providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_collection_finish():
+    """Looking through the loaded modules for garbage took a tenth of the tests' time."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
+import itertools
 import re
-
-import pytest
 
 from tests.api.harness import BOWL
 
@@ -28,29 +27,26 @@ def needed_role(method, path):
     return "viewer" if method == "get" or path.endswith("/predict") else "member"
 
 
-@pytest.mark.parametrize(
-    "header", [b"", b"Bearer", b"Bearer wrong", b"Basic own-token", b"Bearer \xe9"]
-)
-def test_every_route_needs_a_token(http, header):
-    for method, path in routes(http):
+def test_every_route_needs_a_token(http):
+    headers = [b"", b"Bearer", b"Bearer wrong", b"Basic own-token", b"Bearer \xe9"]
+    for header, (method, path) in itertools.product(headers, routes(http)):
         response = http.request(method, path, headers={"Authorization": header})
         assert (response.status_code, response.headers["www-authenticate"]) == (401, "Bearer"), path
 
 
-@pytest.mark.parametrize(
-    ("role", "rights"),
-    [
-        ("viewer", {"viewer"}),
-        ("member", {"viewer", "member"}),
-        ("worker", {"worker"}),
-        ("admin", {"viewer", "member", "worker", "admin"}),
-    ],
-)
-def test_a_role_opens_exactly_its_routes(http, role, rights):
-    _, headers = token_for(http, role)
-    for method, path in routes(http):
-        status = http.request(method, path, headers=headers).status_code
-        assert (status == 403) == (needed_role(method, path) not in rights), (method, path)
+def test_a_role_opens_exactly_its_routes(http):
+    roles = {
+        "viewer": {"viewer"},
+        "member": {"viewer", "member"},
+        "worker": {"worker"},
+        "admin": {"viewer", "member", "worker", "admin"},
+    }
+    for role, rights in roles.items():
+        _, headers = token_for(http, role)
+        for method, path in routes(http):
+            status = http.request(method, path, headers=headers).status_code
+            is_barred = needed_role(method, path) not in rights
+            assert (status == 403) == is_barred, (role, method, path)
 
 
 def test_a_team_sees_nothing_of_another(http, harness):
