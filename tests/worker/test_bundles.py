@@ -3,7 +3,9 @@
 import hashlib
 import io
 import os
+import shutil
 import tarfile
+import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,9 +19,12 @@ from simseek_worker.bundles.archive import BundleError, pack, unpack
 from simseek_worker.bundles.cache import ModelCache
 from simseek_worker.bundles.contents import bundle_contents
 from simseek_worker.bundles.setup import ModelSetup
+from simseek_worker.host import Host
 from simseek_worker.offered import Offered
 from simseek_worker.simulators import open_simulator
-from tests.sent_models import write_study
+from simseek_worker.simulators.extra_files import requirement_files
+from tests.sent_models import write_study, write_wheel
+from tests.servers import until
 
 FILES = {
     "model.py": "import helper\nfrom parts import a\ndef simulate(params): ...",
@@ -84,10 +89,39 @@ def test_requirements_go_with_the_lists_and_wheels_that_they_name(folder):
         "r.txt": "six>=1.0  # a.whl\n-r more/r.txt\n./w/a-1.whl ; os_name=='posix'\nb @ https://h/b.whl"
     }
     write_study(
-        folder, lists | {"more/r.txt": "-f links", "w/a-1.whl": "", "links/c.whl": "", "a.whl": ""}
+        folder,
+        lists | {"more/r.txt": "-f links", "w/a-1.whl": "", "more/links/c.whl": "", "a.whl": ""},
     )
     found = contents(folder, command=["./run.sh"], requirements="r.txt")
-    assert set(found.sizes) == {"run.sh", "r.txt", "more/r.txt", "w/a-1.whl", "links/c.whl"}
+    assert set(found.sizes) == {"run.sh", "r.txt", "more/r.txt", "w/a-1.whl", "more/links/c.whl"}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "-f ../wheels",
+        '--find-links "../wheels"',
+        "a[b] @ file:wheels/a.whl",
+        "file:./wheels/a.whl",
+        "wheels/a.whl \\\n  --hash=sha256:0",
+    ],
+)
+def test_a_wheel_is_found_where_uv_looks_for_it(tmp_path, line):
+    write_study(tmp_path, {"lists/a.txt": line, "wheels/a.whl": ""})
+    found = requirement_files(SimulatorSpec(python="m.py:f", requirements="lists/a.txt"), tmp_path)
+    assert [path.resolve() for path in found[1:]] == [tmp_path / "wheels/a.whl"]
+
+
+def test_uv_takes_no_settings_from_beside_the_model(tmp_path):
+    settings = '[tool.uv]\noverride-dependencies = ["tiny==1.0"]'
+    files = {"m.py": "", "a.txt": "--no-index\n-f wheels\ntiny", "pyproject.toml": settings}
+    write_study(folder := tmp_path / "model", files)
+    write_wheel(folder / "wheels", "tiny", "1.0"), write_wheel(folder / "wheels", "tiny", "2.0")
+    with ModelSetup(ModelCache(tmp_path / "cache", 10**9)) as setup:
+        setup.installed(
+            Offered.from_spec("a", SimulatorSpec(python="m.py:f", requirements="a.txt"), folder)
+        )
+        assert setup.versions == {"tiny": "2.0"}
 
 
 def test_what_a_worker_could_not_find_is_refused(folder):
@@ -219,3 +253,59 @@ def test_the_cache_drops_the_oldest_entries_but_none_in_use(tmp_path):
         assert {path.stem for path in tmp_path.iterdir()} == {"held", "c", temporary.folder.name}
     cache.evict()
     assert {path.stem for path in tmp_path.iterdir()} == {"held", "c"}
+
+
+def test_included_files_that_swap_their_names_change_the_digest(folder):
+    def digest(north, south):
+        (folder / "north.csv").write_text(north), (folder / "south.csv").write_text(south)
+        spec = SimulatorSpec(python="model.py:simulate", include=["*.csv"])
+        return Offered.from_spec("a", spec, folder).offer.fingerprint
+
+    assert digest("1", "2") != digest("2", "1")
+
+
+@pytest.fixture
+def sent():
+    """The arguments that unpack a bundle of 100,000 bytes."""
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
+        zipped.writestr("model.py", "def simulate(params): ...".ljust(100_000))
+    digest = hashlib.sha256(archive.getvalue()).hexdigest()
+    return (
+        "a",
+        SimulatorSpec(python="model.py:simulate", bundle=digest),
+        lambda: [archive.getvalue()],
+    )
+
+
+def test_the_slots_copies_count_towards_the_bound_of_the_cache(tmp_path, sent):
+    cache = ModelCache(tmp_path / "cache", 250_000)
+    with cache.get("old", lambda e: (e.folder / "a").write_text("x" * 100_000), Job()) as old:
+        pass
+    with ModelSetup(cache) as first, ModelSetup(cache) as second, ModelSetup(cache) as third:
+        first.unpacked(*sent)
+        assert old.folder.exists()
+        second.unpacked(*sent)
+        assert not old.folder.exists()
+        assert not cache.is_full
+        third.unpacked(*sent)
+        assert cache.is_full
+    until(lambda: not list(cache.folder.glob("open-*")))
+
+
+def test_a_worker_ends_without_waiting_for_a_slow_disk(tmp_path, sent, monkeypatch):
+    host = Host("w", 1, ModelCache(tmp_path / "cache", 10**9))
+    setup, remove, is_free = ModelSetup(host.cache), shutil.rmtree, threading.Event()
+    copy = setup.unpacked(*sent).folder
+
+    def slowly(path, **options):
+        if path == copy:
+            is_free.wait(30)
+        remove(path, **options)
+
+    monkeypatch.setattr(shutil, "rmtree", slowly)
+    setup.close()
+    host.close()
+    assert copy.exists()
+    is_free.set()
+    until(lambda: not copy.exists())

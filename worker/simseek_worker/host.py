@@ -4,7 +4,6 @@ import json
 import shutil
 import tempfile
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -38,5 +37,4 @@ class Host:
 
     def close(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
-        with suppress(OSError):
-            self.cache.evict()  # the slots' copies of sent models
+        self.cache.evict_briefly()  # the slots' copies of sent models

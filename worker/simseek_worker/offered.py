@@ -102,14 +102,17 @@ def stamp(path: Path) -> Stamp:
 
 def _fingerprint(simulator: Simulator) -> tuple[str, dict[Path, Stamp]]:
     """The digest is the same on every machine that has the same files, wherever it keeps them."""
-    files = [*simulator.files(), *extra_files(simulator.spec, simulator.folder)]
-    contents, stamps = [], {path: stamp(path) for path in files}
+    files, extra = simulator.files(), set(extra_files(simulator.spec, simulator.folder))
+    contents, stamps = [], {path: stamp(path) for path in (*files, *extra)}
     for path in stamps:
         try:
             with path.open("rb") as file:
-                contents.append(hashlib.file_digest(file, "sha256").hexdigest())
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
             raise StudyError("simulator", f"cannot read {path}: {error.strerror}") from None
+        # A pattern does not say which file has which name.
+        is_found = path in extra and path.is_relative_to(simulator.folder)
+        contents.append(f"{digest} {path.relative_to(simulator.folder)}" if is_found else digest)
     spec = simulator.spec.model_dump(
         exclude_none=True, exclude={"name", "keep", "bundle", "bundle_folder"}
     )

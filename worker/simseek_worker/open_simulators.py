@@ -41,7 +41,7 @@ class OpenSimulators:
         self._own: dict[tuple[str, int], SimulatorProcess] = {}
         self._by_study: dict[str | None, LoadedModel] = {}
         self._unloading: list[LoadedModel] = []
-        """Deleting a large copy is slow, so `set_up` does it, while the slot heartbeats."""
+        """Unloading is slow, so `set_up` does it, while the slot heartbeats."""
         self._is_crowded, self.stay_until = False, 0.0
 
     def ready(self, offered: Offered, claim: Reply) -> SimulatorProcess | None:
@@ -54,11 +54,11 @@ class OpenSimulators:
         if (found := self._by_study.pop(claim.study, None)) and found.setup.is_intact:
             self._by_study[claim.study] = found  # now the most recently used
             return found.process
-        self._is_crowded = len(self._by_study) >= _MOST_SET_UP
-        if self._is_crowded:
-            found = self._by_study.pop(next(iter(self._by_study)))
-        if found:
-            self._unloading.append(found)
+        self._unloading += [found] if found else []
+        most = 1 if self._host.cache.is_full else _MOST_SET_UP
+        self._is_crowded = len(self._by_study) >= most
+        while len(self._by_study) >= most:
+            self._unloading.append(self._by_study.pop(next(iter(self._by_study))))
         return None
 
     def set_up(self, offered: Offered, claim: Reply, holder: Holder, job: Job) -> LoadedModel:

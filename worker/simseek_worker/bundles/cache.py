@@ -3,16 +3,18 @@
 import os
 import secrets
 import shutil
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from simseek_worker.background import Job
 from simseek_worker.file_locks import try_lock
 
 _POLL_SECONDS = 0.05
+_EVICTION_SECONDS = 1.0  # a batch system kills a worker that is slow to exit
 _LOCK, _SIZE = ".lock", ".size"
 
 
@@ -30,6 +32,10 @@ class CacheEntry:
     def size_file(self) -> Path:
         return self.folder.with_suffix(_SIZE)
 
+    def count(self, size: int) -> None:
+        """Have a temporary folder's bytes count towards the cache's bound."""
+        os.write(self.lock, b"%d" % size)
+
     def delete(self) -> None:
         """Only for the holder of an exclusive lock."""
         self.size_file.unlink(missing_ok=True)
@@ -41,6 +47,15 @@ class CacheEntry:
 
     def __exit__(self, *_: object) -> None:
         os.close(self.lock)
+
+
+class _Listed(NamedTuple):
+    """An entry as its files describe it. They sort in the order in which they are evicted."""
+
+    is_complete: bool
+    used_at: float
+    name: str
+    size: int
 
 
 @dataclass(frozen=True)
@@ -67,27 +82,53 @@ class ModelCache:
                 job.pause(_POLL_SECONDS)
 
     def temporary(self) -> CacheEntry:
-        """An empty folder. It is never complete, so eviction removes it if its holder dies."""
+        """An empty folder. It is never complete, so eviction removes it once nobody holds it."""
         while not (entry := self._lock(f"open-{secrets.token_hex(8)}")):
             pass  # an eviction met the new lock
         entry.folder.mkdir()
         return entry
 
     def evict(self) -> None:
+        entries = self._entries()
+        total = sum(each.size for each in entries)
+        for each in sorted(entries):
+            if (not each.is_complete or total > self.most_bytes) and (
+                entry := self._lock(each.name)
+            ):
+                with entry:
+                    if each.is_complete or not entry.size_file.exists():
+                        entry.delete()
+                        total -= each.size
+
+    def evict_briefly(self) -> None:
+        """Deleting many files can take minutes, so this goes on in the background.
+
+        Whatever is left when the process ends goes in the next eviction.
+        """
+
+        def evict() -> None:
+            with suppress(OSError):
+                self.evict()
+
+        (thread := threading.Thread(target=evict, daemon=True)).start()
+        thread.join(_EVICTION_SECONDS)
+
+    @property
+    def is_full(self) -> bool:
+        return sum(each.size for each in self._entries()) > self.most_bytes
+
+    def _entries(self) -> list[_Listed]:
         entries = []
         for lock in self.folder.glob(f"*{_LOCK}"):
-            used_at, size = float("inf"), None
+            listed = _Listed(False, 0.0, lock.stem, 0)
+            with suppress(OSError, ValueError):
+                listed = listed._replace(size=int(lock.read_text()))
             with suppress(OSError, ValueError):
                 size_file = lock.with_suffix(_SIZE)
                 used_at, size = size_file.stat().st_mtime, int(size_file.read_text())
-            entries.append((used_at, lock.stem, size))
-        total = sum(size or 0 for _, _, size in entries)
-        for _, name, size in sorted(entries):
-            if (size is None or total > self.most_bytes) and (entry := self._lock(name)):
-                with entry:
-                    if size is not None or not entry.size_file.exists():
-                        entry.delete()
-                        total -= size or 0
+                listed = _Listed(True, used_at, lock.stem, size)
+            entries.append(listed)
+        return entries
 
     def _lock(self, name: str, *, shared: bool = False) -> CacheEntry | None:
         lock = try_lock(self.folder / f"{name}{_LOCK}", shared=shared)

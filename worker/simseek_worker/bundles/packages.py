@@ -56,7 +56,8 @@ def _create(
     entry: CacheEntry, requirements: str, folder: Path, pins: Mapping[str, str], job: Job
 ) -> None:
     def uv(*arguments: str | Path) -> str:
-        return _run_uv(arguments, folder, entry.lock, job)
+        # Or else uv would take settings from around the model, which a sent one leaves behind.
+        return _run_uv((f"--project={entry.folder}", *arguments), folder, entry.lock, job)
 
     uv("venv", "--no-project", "--python", sys.executable, venv(entry))
     python = f"--python={venv(entry)}/bin/python"

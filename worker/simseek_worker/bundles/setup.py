@@ -36,10 +36,12 @@ class ModelSetup(ExitStack):
 
     def unpacked(self, name: str, spec: SimulatorSpec, fetch: Fetch) -> Offered:
         """A sent simulator, in a copy of its files that nothing else uses."""
+        self.callback(self._cache.evict_briefly)
         copy = self.enter_context(self._cache.temporary())
-        self.callback(copy.delete)
         folder = self.unpack_into(copy.folder, spec, fetch)
         self._stamps = {path: stamp(path) for path in copy.folder.rglob("*") if path.is_file()}
+        copy.count(sum(size for _, size in filter(None, self._stamps.values())))
+        self._cache.evict()
         return Offered.from_spec(name, spec, folder)
 
     def unpack_into(self, target: Path, spec: SimulatorSpec, fetch: Fetch) -> Path:
