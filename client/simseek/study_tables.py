@@ -94,7 +94,7 @@ def _data(table: Table, goal: DataGoal) -> dict[str, Any]:
                 raise
             continue
         # A column that is all formulas may be one that the fit never uses.
-        is_used = any(map(is_number, cells)) or len(table.columns) <= 1 + bool(goal.along)
+        is_used = any(map(is_number, set(cells))) or len(table.columns) <= 1 + bool(goal.along)
         if match_name(name, named) or (is_used and not goal.match):
             table.require_computed(name)
         if match_name(name, [*goal.by, *goal.conditions]) and any(map(_CODE.fullmatch, cells)):

@@ -37,19 +37,20 @@ class Decoded(NamedTuple):
     encoding: str
 
 
-def read_bytes(path: Path, shown: str) -> bytes:
+def read_bytes(path: Path, shown: str, most: int | None = None) -> bytes:
     """A whole file, or a `StudyError` that calls it `shown`."""
+    most = most or limits.FILE_BYTES
     try:
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
+            content = file.read(most + 1)
     except FileNotFoundError:
         raise StudyError(shown, no_such_file(path)) from None
     except IsADirectoryError:
         raise StudyError(shown, "is a folder; name a file in it") from None
     except (OSError, ValueError) as error:
         raise StudyError(shown, f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if len(content) > limits.FILE_BYTES:
-        raise StudyError(shown, f"is larger than the limit, {limits.FILE_BYTES // 2**20} MB")
+    if len(content) > most:
+        raise StudyError(shown, f"is larger than the limit, {most // 2**20} MB")
     return content
 
 

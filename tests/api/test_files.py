@@ -83,6 +83,9 @@ def upload(http, harness):
 def test_a_runs_log_and_files_come_back_whole_and_never_as_a_page(http, harness, upload):
     (run,), page = harness.claim(), b"<script>alert(1)</script>"
     files = {'a/é ?#%".html': page, "empty": b"", "large.bin": ARCHIVE}
+    # The longest name must fit in an index of Postgres, even if it cannot be compressed.
+    letters = random.Random(1).choices(range(0x20000, 0x2A000), k=limits.FILE_NAME_CHARACTERS)
+    files["".join(map(chr, letters))] = b""
     for name, content in [*files.items()] * 2:  # a reply may be lost
         assert upload(run, name, content).json() == {"note": None}
     assert upload(run, "other", b"x", slot="another").status_code == 409
@@ -103,7 +106,9 @@ def test_a_runs_log_and_files_come_back_whole_and_never_as_a_page(http, harness,
         assert (reply.content, reply.headers["x-content-type-options"]) == (page, "nosniff")
         assert reply.headers["content-type"].startswith(kind)
         assert "sandbox" in reply.headers["content-security-policy"]
-    assert reply.headers["content-disposition"].startswith("attachment")
+    assert reply.headers["content-disposition"] == (
+        "attachment; filename*=UTF-8''%C3%A9%20%3F%23%25%22.html"
+    )
     assert "Did you mean 'empty'" in http.get(f"{path}/files/empt").json()["detail"]
     assert http.get(f"{path}99999999999/log").status_code == 404
     http.delete(f"/v1/studies/{harness.entry.id}")

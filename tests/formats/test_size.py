@@ -61,3 +61,10 @@ def test_only_data_count_towards_a_limit(text):
     for limit in (SizeLimit(rows=999), SizeLimit(columns=1), SizeLimit(cells=1999)):
         with pytest.raises(StudyError, match="has more than"):
             parse_table(text.encode(), "t", limit=limit)
+
+
+def test_one_condition_too_many_is_refused():
+    data = {"dose": list(range(10_001)), "y": [1] * 10_001}
+    goal = {"kind": "fit", "data": data, "conditions": ["dose"]}
+    with pytest.raises(StudyError, match=r"goal\.conditions: make more than 10,000 combinations"):
+        load_study({"parameters": {"x": {"start": 1}}, "goal": goal})

@@ -63,10 +63,17 @@ def test_a_workbook_that_was_cut_short_is_refused(write):
         read(write(A=[["x"], [1]])[:700])
 
 
-def test_a_binary_workbook_is_refused_with_the_way_out():
+@pytest.mark.parametrize(
+    ("part", "text", "kind"),
+    [
+        ("xl/workbook.bin", "", "xlsb"),
+        ("_rels/.rels", "http://purl.oclc.org/ooxml/officeDocument", "Strict Open XML"),
+    ],
+)
+def test_a_workbook_of_another_kind_is_refused_with_the_way_out(part, text, kind):
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        archive.writestr("xl/workbook.bin", "")
-    with pytest.raises(StudyError, match=r"\.xlsb workbook; save it as"):
+        archive.writestr(part, text)
+    with pytest.raises(StudyError, match=f"{kind} workbook; save it as"):
         read(content.getvalue())
 
 

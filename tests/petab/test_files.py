@@ -4,6 +4,7 @@ import pytest
 
 import simseek
 from simseek_core.errors import StudyError
+from simseek_formats.tables import rows
 from tests.petab.problems import FORMAT_1, at_start, write_problem
 
 OBSERVABLES = "observableId observableFormula noiseFormula"
@@ -110,3 +111,19 @@ def test_a_problem_is_fitted_from_its_yaml_file(tmp_path):
     loaded = simseek.load_study(path, ["stop.runs=120", "seed=1"])
     result = simseek.run(loaded, workers=1, store=tmp_path / "store")
     assert result.best.params == pytest.approx({"k": 0.693147, "supply": 1.386294}, rel=1e-4)
+
+
+def test_a_table_past_the_limit_is_refused_before_its_rows_are_parsed(tmp_path, monkeypatch):
+    path, parsed = write_problem(tmp_path), []
+    with (tmp_path / "measurements.tsv").open("a") as file:
+        file.write("x\tc\t2\t3\n" * 110_000)
+    monkeypatch.setattr(rows, "require_few_cells", lambda count, shown: parsed.append(count))
+    with pytest.raises(StudyError, match="more than 100,000 rows, the limit for a PEtab table"):
+        simseek.load_study(path)
+    assert len(parsed) < 2000
+
+
+def test_a_huge_yaml_file_is_refused_unread(tmp_path):
+    (tmp_path / "a.yaml").write_text("[" * 2**21)
+    with pytest.raises(StudyError, match="larger than the limit, 1 MB"):
+        simseek.load_study(tmp_path / "a.yaml")

@@ -4,6 +4,7 @@ from math import exp, log
 from random import Random
 
 import pytest
+import roadrunner
 import yaml
 from scipy import stats
 
@@ -129,6 +130,20 @@ def test_experiments_and_replicates_all_count(value):
         measurement=f"{MEASUREMENTS}\nx b 2 3\nx a 2 1\nx b 2 5\nx b 0 8",
     )
     assert found == misfit((3, x(2, 9), 0.5), (1, x(2, 1), 0.5), (5, x(2, 9), 0.5), (8, 9, 0.5))
+
+
+def test_experiments_that_set_different_things_share_one_compiled_model(value, monkeypatch):
+    loads, load = [], roadrunner.RoadRunner
+    monkeypatch.setattr(roadrunner, "RoadRunner", lambda text: loads.append(text) or load(text))
+    found = value(
+        2,
+        {"initial": {"X": "2 * Y"}},
+        condition=CHANGES + "a X 7\nb Y 5\nc supply 2",
+        experiment=PERIODS + "a 0 a\nb 1 b\nc -1 c",
+        measurement="observableId experimentId time measurement\nx a 2 3\nx b 2 3\nx c 2 3",
+    )
+    assert found == misfit(*((3, each, 0.5) for each in (x(2, 7), x(1, 10), x(3, 6, supply=2))))
+    assert len(loads) == 1
 
 
 def test_each_measurement_fills_its_own_placeholders(value):

@@ -50,6 +50,14 @@ def test_a_run_does_not_depend_on_earlier_ones(opened):
     assert first["Y"][-1] == 4
 
 
+def test_what_only_an_earlier_run_set_has_its_own_value_again(opened):
+    simulator = opened(edit=('initialConcentration="3"', 'initialAmount="3"'))
+    first = simulator.run({}, 1)
+    simulator.run({"k": 9, "X": 9, "Y": 9, "cell": 9}, 1)
+    assert simulator.run({}, 1) == first
+    assert simulator.run({"cell": 6}, 1)["Y"][0] == 0.5
+
+
 def test_runs_are_exact_enough_for_finite_differences(opened):
     simulator, step = opened(), 1e-5
     low, high = (simulator.run({"k": k, "supply": 0}, 1)["X"][-1] for k in (0.5, 0.5 + step))
@@ -82,6 +90,16 @@ def test_a_stoichiometry_follows_its_initial_assignment(opened):
     named = ("<speciesReference ", '<speciesReference id="n" ')
     simulator = opened(ONLY_MADE | {"initial": {"n": "2 * k"}}, edit=named)
     assert [simulator.run({"k": k}, 1)["X"][-1] for k in (3, 5)] == pytest.approx([28, 44])
+
+
+def test_a_random_initial_value_follows_the_seed_and_is_never_drawn_twice(opened):
+    package = 'xmlns:distrib="http://www.sbml.org/sbml/level3/version1/distrib/version1"'
+    edit = ("<sbml ", f'<sbml {package} distrib:required="true" ')
+    simulator = opened({"initial": {"Y": "normal(0, 1)"}}, edit)
+    first, other, again = (simulator.run({}, seed)["Y"][0] for seed in (1, 2, 1))
+    assert first == again != other
+    with pytest.raises(StudyError, match="random initial value of Y in another"):
+        opened({"initial": {"Y": "normal(0, 1)", "X": "k"}, "rules": {"k": "Y"}}, edit).files()
 
 
 def test_a_rate_may_use_a_species_that_its_reaction_does_not_list(opened):

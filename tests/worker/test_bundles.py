@@ -23,6 +23,7 @@ from simseek_worker.host import Host
 from simseek_worker.offered import Offered
 from simseek_worker.simulators import open_simulator
 from simseek_worker.simulators.extra_files import requirement_files
+from simseek_worker.simulators.patterns import matching_files
 from tests.sent_models import write_study, write_wheel
 from tests.servers import until
 
@@ -309,3 +310,10 @@ def test_a_worker_ends_without_waiting_for_a_slow_disk(tmp_path, sent, monkeypat
     assert copy.exists()
     is_free.set()
     until(lambda: not copy.exists())
+
+
+def test_the_search_for_included_files_ends_at_the_limit(folder, monkeypatch):
+    monkeypatch.setattr(limits, "BUNDLE_FILES", 3)
+    assert len(matching_files(folder, ["**"], 3)) == 4
+    with pytest.raises(StudyError, match=r"include\.1: makes more than 3 files"):
+        contents(folder, python="model.py:simulate", include=["inputs", "*.py"])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, bindparam, select
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, case, func, select
 
 from simseek_api.store import blobs
 from simseek_api.store.blobs import Blob
@@ -21,6 +21,17 @@ _LOGGED = Prepared(
     select(run_logs.c.run, run_logs.c.attempt).where(
         run_logs.c.study == bindparam("study_key"),
         run_logs.c.run.between(bindparam("first"), bindparam("last")),
+    )
+)
+_TALLY = Prepared(
+    select(
+        func.count().label("files"),
+        func.coalesce(func.sum(run_files.c.size), 0).label("size"),
+        func.count(case((run_files.c.name == bindparam("of_name"), 1))).label("has"),
+    ).where(
+        run_files.c.study == bindparam("study_key"),
+        run_files.c.run == bindparam("of_run"),
+        run_files.c.attempt == bindparam("of_attempt"),
     )
 )
 
@@ -65,6 +76,12 @@ def files(connection: Connection, key: int, run: int, attempt: int) -> dict[str,
     query = select(run_files).where(_of(run_files, key, run), run_files.c.attempt == attempt)
     found = {row.name: Blob(row.blob, row.size) for row in connection.execute(query)}
     return dict(sorted(found.items()))
+
+
+def tally(connection: Connection, key: int, run: int, attempt: int, name: str) -> AnyRow:
+    """An attempt's `files`, the `size` of them, and whether it `has` one of this name."""
+    wanted = {"study_key": key, "of_run": run, "of_attempt": attempt, "of_name": name}
+    return _TALLY.rows(connection, wanted)[0]
 
 
 def delete_earlier(connection: Connection, key: int, run: int, attempt: int) -> None:

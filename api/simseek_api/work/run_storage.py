@@ -11,6 +11,7 @@ from sqlalchemy.exc import IntegrityError
 
 from simseek_api.store import blobs, leases, run_files
 from simseek_api.store.database import Database
+from simseek_api.store.prepared import AnyRow
 from simseek_api.store.study_cache import StudyCache
 from simseek_core import limits
 from simseek_core.errors import ConflictError
@@ -74,7 +75,7 @@ class RunStorage:
             with self.database.writing(durable=False) as connection:
                 if not leases.holds(connection, key, upload.slot, upload.run, upload.attempt):
                     raise ConflictError("The run has ended, or has gone to another slot.")
-                if upload.name not in run_files.files(connection, key, upload.run, upload.attempt):
+                if not _tally(connection, key, upload).has:
                     self._insert_file(connection, key, upload, file, size)
         except _NoRoomError as error:
             return UploadReply(note=f"{upload.name} was dropped: {error}")
@@ -98,11 +99,11 @@ class RunStorage:
         run_files.add_used(connection, key, size)
 
     def _require_room(self, connection: Connection, key: int, upload: Upload, size: int) -> None:
-        stored = run_files.files(connection, key, upload.run, upload.attempt)
-        stored.pop(upload.name, None)
-        if len(stored) >= limits.RUN_FILES:
+        if (stored := _tally(connection, key, upload)).has:
+            return  # an earlier try has just stored it
+        if stored.files >= limits.RUN_FILES:
             raise _NoRoomError(f"a run may keep {limits.RUN_FILES:,} files.")
-        if size + sum(blob.size for blob in stored.values()) > self.quotas.run:
+        if size + stored.size > self.quotas.run:
             raise _NoRoomError(f"a run may keep {self.quotas.run / 2**20:g} MB.")
         if size + run_files.used(connection, key) > self.quotas.study:
             raise _NoRoomError(self._study_is_full)
@@ -110,3 +111,7 @@ class RunStorage:
     @property
     def _study_is_full(self) -> str:
         return f"the study's quota of {self.quotas.study / 2**20:g} MB is used up."
+
+
+def _tally(connection: Connection, key: int, upload: Upload) -> AnyRow:
+    return run_files.tally(connection, key, upload.run, upload.attempt, upload.name)

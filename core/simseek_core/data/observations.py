@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from simseek_core import limits
 from simseek_core.data.censoring import read_limit
 from simseek_core.data.column import Column, Indices, positions
 from simseek_core.data.comparison_keys import ComparisonKeys
@@ -69,6 +70,9 @@ class Observations:
             for row in firsts.values():
                 if column[row] is None:
                     goal.refuse_empty(row, name)
+        if len({keys[code][:inputs] for code in firsts}) > limits.CONDITIONS:
+            fault = f"make more than {limits.CONDITIONS:,} combinations, which is the limit"
+            raise StudyError("conditions", f"{fault}; move a column to goal.by or goal.along")
         order = sorted(firsts, key=lambda code: [_rank(each[firsts[code]]) for each in cells])
         order = order if names else [0]
         typed = [_typed(column) for column in cells[:inputs]]

@@ -5,11 +5,15 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_core.study.section import ByName, Items, Name, Positive, Section, Text
 
 Digest = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 """SHA-256, in hexadecimal."""
+
+
+Patterns = Annotated[Items[Text], Field(max_length=limits.PATTERNS)]
 
 
 def is_inner_path(path: str) -> bool:
@@ -61,11 +65,11 @@ class SimulatorSpec(Section):
     """Replaces the length of the model's simulation. SBML needs it."""
     petab: Annotated[Text | None, Kind()] = None
     """A PEtab problem's YAML file. A run is one of its experiments."""
-    include: Items[Text] | None = None
+    include: Patterns | None = None
     """More files that the simulator uses, as names or patterns. They are sent with it."""
     requirements: Text | None = None
     """A file that lists the Python packages that it needs, as pip reads it."""
-    keep: Items[Text] | None = None
+    keep: Patterns | None = None
     """Patterns for the files of each run that are stored with it, such as `*.png`."""
     bundle: Digest | None = None
     """The digest of an archive of its files, on the server. `submit --send` sets it."""

@@ -8,6 +8,7 @@ seconds to import, so this module does without it.
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_formats.extras import missing_sbml_extra
 from simseek_formats.text import read_bytes
@@ -20,7 +21,7 @@ PETAB_SUFFIXES = (".yaml", ".yml")
 
 def read_problem(path: Path) -> "Problem":
     """The problem that a PEtab YAML file describes. Raises `StudyError`."""
-    content = read_bytes(path, path.name)
+    content = read_bytes(path, path.name, limits.FILE_LIST_BYTES)
     if way_out := missing_sbml_extra():
         raise StudyError(path.name, way_out)
     from simseek_formats.petab.index import read_index

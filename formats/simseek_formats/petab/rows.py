@@ -11,15 +11,18 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from simseek_core import limits
 from simseek_core.errors import StudyError, suggest
 from simseek_core.outputs import match_name
 from simseek_formats.petab.formula import Formula
 from simseek_formats.petab.index import Index
-from simseek_formats.tables import Table
+from simseek_formats.tables import SizeLimit, Table
 from simseek_formats.tables import rows as text_rows
 from simseek_formats.text import decode, read_bytes
 
 _Entry = TypeVar("_Entry")
+_ROWS = SizeLimit("a PEtab table", rows=limits.PETAB_ROWS)
+_TITLE_ROWS = 100  # at most, with the header
 # Fewer than in other data files: `Na` and `none` may be identifiers.
 _EMPTY = {"", "NaN", "nan", "NAN", "NA", "N/A", "#N/A"}
 _NUMBER = re.compile(r"[-+−]?(?:[\d.,' \xa0\u202f]+(?:e[-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE)
@@ -129,6 +132,7 @@ def _table(content: bytes, shown: str, required: Sequence[str], optional: Sequen
         for spelt in (name, re.sub("(?=[A-Z])", " ", name))
     }
     source = text_rows.split(*decode(content, shown), shown, spellings)
+    _ROWS.check(shown, source.count_rows(_ROWS.rows + _TITLE_ROWS) - _TITLE_ROWS, 1)
     rows = list(source.rows)
     if not rows:
         raise StudyError(shown, "is empty")
@@ -138,6 +142,7 @@ def _table(content: bytes, shown: str, required: Sequence[str], optional: Sequen
         if name not in headings:
             raise StudyError(shown, f"has no column {name!r}. {suggest(name, headings)}")
     body = [row for row in rows if row.line > header.line and not row.is_comment]
+    _ROWS.check(shown, len(body), 1)
     for row in body:
         is_ragged = source.separator in text_rows.SPACED and len(row.cells) != len(headings)
         if is_ragged or row.reach > len(headings):

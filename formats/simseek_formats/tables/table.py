@@ -57,7 +57,9 @@ class Table:
         if name in self.repeated:
             raise StudyError(self.file, f"has several columns called {name!r}; rename one")
         mark = self._mark(name)
-        return [_value(cell, mark) for cell in self.columns[name]]
+        cells = self.columns[name]
+        meanings = {cell: _value(cell, mark) for cell in set(cells)}  # a long table repeats most
+        return [meanings[cell] for cell in cells]
 
     def checked(self, name: str, numeric: bool = False) -> Sequence[Value | None]:
         """As `values`, but text is refused if the column is mostly numbers, or must be."""

@@ -17,6 +17,7 @@ from simseek_formats.tables.sheet import Sheet
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # an .xls, or an .xlsx with a password
+_STRICT = b"purl.oclc.org/ooxml"
 _SAMPLE_ROWS = 300
 # Rows at a sheet's end that may be totals or footnotes.
 _CLOSING_ROWS = 100
@@ -70,6 +71,9 @@ def _sheets(content: bytes, shown: str) -> list[Sheet]:
             from simseek_formats.tables import ods
 
             return ods.sheets(archive)
+        # openpyxl would find no sheets in it.
+        if any(_STRICT in archive.read(n) for n in archive.namelist() if n.endswith(".rels")):
+            raise StudyError(shown, "is a Strict Open XML workbook; save it as a plain .xlsx")
         from simseek_formats.tables import xlsx
 
         return xlsx.sheets(content, archive)

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from simseek_core import limits
 from simseek_core.errors import StudyError
 from simseek_core.study import SimulatorSpec
 from simseek_formats.text import decode, no_such_file, read_bytes
@@ -20,10 +21,12 @@ _LOCAL_PACKAGE = re.compile(
 def extra_files(spec: SimulatorSpec, folder: Path) -> list[Path]:
     found = requirement_files(spec, folder)
     for number, pattern in enumerate(spec.include or ()):
-        if not (files := matching_files(folder, [pattern])):
+        if not (files := matching_files(folder, [pattern], limits.BUNDLE_FILES)):
             message = f"no file in {folder} matches {pattern!r}; correct it or remove it"
             raise StudyError(f"simulator.include.{number}", message)
-        found += files
+        if len(found := list(dict.fromkeys(found + files))) > limits.BUNDLE_FILES:
+            message = f"makes more than {limits.BUNDLE_FILES:,} files, the limit; narrow it"
+            raise StudyError(f"simulator.include.{number}", message)
     return found
 
 
@@ -53,6 +56,6 @@ def _local_files(folder: Path, name: str) -> list[Path]:
 def _lines(path: Path) -> list[str]:
     if not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a long name)
         raise StudyError("simulator.requirements", f"{path.name}: {no_such_file(path)}")
-    text = decode(read_bytes(path, path.name), path.name).text
+    text = decode(read_bytes(path, path.name, limits.FILE_LIST_BYTES), path.name).text
     # Comments, hashes, quotes and the mark of a continued line are no part of a path.
     return [re.sub(r"(^|\s)(#|--hash).*|\\$|\"", "", line).strip() for line in text.splitlines()]

@@ -1,25 +1,34 @@
 """Finding files by the patterns of `include` and `keep`."""
 
 import glob
+import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 
-def matching_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
-    """A folder that matches stands for its files. Hidden ones match only if the dot is written."""
+def matching_files(folder: Path, patterns: Iterable[str], most: float = math.inf) -> list[Path]:
+    """A folder that matches stands for its files. Hidden ones match only if the dot is written.
+
+    The search ends once it has more than `most`.
+    """
     found = (
         file for pattern in patterns for path in matches(folder, pattern) for file in _within(path)
     )
-    return sorted({file for file in found if "__pycache__" not in file.parts})
+    files = set()
+    for file in (file for file in found if "__pycache__" not in file.parts):
+        files.add(file)
+        if len(files) > most:
+            break
+    return sorted(files)
 
 
-def matches(folder: Path, pattern: str) -> list[Path]:
+def matches(folder: Path, pattern: str) -> Iterable[Path]:
     """Files and folders. A name that exists is taken as it is, even if it holds a bracket."""
     if pattern and os.path.lexists(folder / pattern):
         return [folder / pattern]
     # Unlike Path.glob, this passes over hidden files.
-    return [folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+    return (folder / name for name in glob.iglob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
 
 
 def _within(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:

@@ -8,7 +8,14 @@ from typing import Any
 import libsbml
 
 from simseek_worker.dynamics.base import ModelError, Variable
-from simseek_worker.dynamics.sbml.rewriting import elements, is_time, nodes, rewritten
+from simseek_worker.dynamics.sbml.rewriting import (
+    elements,
+    is_concentration,
+    is_time,
+    nodes,
+    rewritten,
+    within,
+)
 from simseek_worker.dynamics.source import parse_xml, read_text
 
 # Packages that leave the equations as they are, or that libroadrunner simulates.
@@ -19,6 +26,7 @@ _SKIPPED_CHECKS = (
     libsbml.LIBSBML_CAT_SBO_CONSISTENCY,
     libsbml.LIBSBML_CAT_MODELING_PRACTICE,
 )
+_DRAWS = {value for name, value in vars(libsbml).items() if name.startswith("AST_DISTRIB_")}
 # libsbml's numbers for faults in annotations and notes, and for a modifier that is not listed.
 _COSMETIC = (range(10401, 10405), range(10801, 10806), (21121,))
 
@@ -54,6 +62,8 @@ class SbmlDocument:
                 yield f"a reaction without a kinetic law, {reaction.getId()}"
         if any(node.getType() == libsbml.AST_FUNCTION_DELAY for node in nodes(self.model)):
             yield "the function delay"
+        for name in _shared_draws(self.model):
+            yield f"the random initial value of {name} in another initial value"
 
     def _is_used(self, package: str) -> bool:
         """Editors declare packages that a model makes no use of."""
@@ -116,11 +126,7 @@ class SbmlDocument:
         return any(map(is_time, nodes(self.model)))
 
     def is_concentration(self, name: str) -> bool:
-        """Whether the identifier is a species that formulas take as a concentration."""
-        if not (species := self.model.getSpecies(name)) or species.getHasOnlySubstanceUnits():
-            return False
-        compartment = self.model.getCompartment(species.getCompartment())
-        return bool(compartment.getSpatialDimensionsAsDouble() != 0)
+        return is_concentration(self.model, name)
 
     def concentrations_in(self, compartments: Collection[str]) -> list[str]:
         """Those that no assignment rule computes."""
@@ -128,9 +134,33 @@ class SbmlDocument:
         names = filter(self.is_concentration, (species.getId() for species in inside))
         return [name for name in names if self.variables[name].kind != "other"]
 
-    def prepared(self, settable: Collection[str], first_time: float) -> str:
-        """A copy whose `settable` entities start at their `start_id`, and time at `first_time`."""
-        return rewritten(self._document, settable, first_time)
+    def prepared(self, settable: Collection[str]) -> str:
+        """A copy in which the initial values of the `settable` entities can be replaced."""
+        return rewritten(self._document, settable)
+
+
+def _shared_draws(model: Any) -> list[str]:
+    """libroadrunner would draw these again for each initial value that depends on them."""
+    formulas = {
+        each.getId(): list(within([each.getMath()]))
+        for each in (
+            *model.getListOfFunctionDefinitions(),
+            *(rule for rule in model.getListOfRules() if rule.isAssignment()),
+            *model.getListOfInitialAssignments(),
+        )
+        if each.isSetMath()
+    }
+    uses = {name: {node.getName() for node in found} for name, found in formulas.items()}
+    drawn = {name for name, found in formulas.items() if any(n.getType() in _DRAWS for n in found)}
+    initial = {each.getId() for each in model.getListOfInitialAssignments()}
+
+    def dependents(names: set[str]) -> set[str]:
+        found: set[str] = set()
+        while names := {name for name, used in uses.items() if used & names} - found:
+            found |= names
+        return found
+
+    return sorted(n for n in initial & (drawn | dependents(drawn)) if dependents({n}) & initial)
 
 
 def _convert(document: Any, option: str) -> None:

@@ -25,7 +25,9 @@ class Experiments:
         except ModelError as error:
             raise StudyError(index.model, str(error)) from None
         self._check_names()
-        simulation = Simulation(self._document)
+        first = (name for periods in problem.experiments.values() for name in periods[0].changes)
+        settable = {*first, *problem.parameters} & self._document.variables.keys()
+        simulation = Simulation(self._document, settable)
         self._experiment = cache(lambda name: Experiment(problem, name, self._document, simulation))
         self._nominal = {
             name: given.get("start") if isinstance(given, dict) else given

@@ -5,12 +5,19 @@ from typing import Any
 
 import libsbml
 
+FIRST_TIME = "simseek_first_time"
+"""The added parameter with the model's time when the solver's is 0."""
 _MOMENT = 1e-9  # relative; how long `time == 5` holds
 
 
 def start_id(name: str) -> str:
     """The added parameter that holds an entity's initial value."""
     return f"simseek_start_{name}"
+
+
+def given_id(name: str) -> str:
+    """The added parameter that is 1 if an entity starts at its `start_id`, and else 0."""
+    return f"simseek_given_{name}"
 
 
 def trigger_id(event: int) -> str:
@@ -23,7 +30,7 @@ def gate_id(event: int) -> str:
     return f"simseek_gate_{event}"
 
 
-def rewritten(original: Any, settable: Collection[str], first_time: float) -> str:
+def rewritten(original: Any, settable: Collection[str]) -> str:
     """The text of a libsbml document's copy."""
     document = original.clone()
     if document.getLevel() < 3:  # for initial assignments and the triggers' settings
@@ -33,11 +40,8 @@ def rewritten(original: Any, settable: Collection[str], first_time: float) -> st
     _free_stoichiometries(model)
     _lengthen_moments(model)
     for name in settable:
-        _add_parameter(model, start_id(name), 1.0, constant=True)
-        model.removeInitialAssignment(name)
-        _assign_initially(model, name, start_id(name))
-    if first_time:
-        _shift_time(model, first_time)
+        _make_settable(model, name)
+    _shift_time(model)
     for number, event in enumerate(model.getListOfEvents()):
         _add_gate(model, number, event.getTrigger())
     return str(libsbml.writeSBMLToString(document))
@@ -50,14 +54,15 @@ def elements(parent: Any) -> list[Any]:
 def nodes(model: Any) -> Iterator[Any]:
     """Every node of every formula, each before its children are looked at."""
     holders = [each for each in elements(model) if hasattr(each, "isSetMath")]
-    return _within([each.getMath() for each in holders if each.isSetMath()])
+    return within([each.getMath() for each in holders if each.isSetMath()])
 
 
 def is_time(node: Any) -> bool:
     return bool(node.getType() == libsbml.AST_NAME_TIME)
 
 
-def _within(waiting: list[Any]) -> Iterator[Any]:
+def within(waiting: list[Any]) -> Iterator[Any]:
+    """Every node of these formulas."""
     while waiting:
         yield (node := waiting.pop())
         waiting += map(node.getChild, range(node.getNumChildren()))
@@ -99,7 +104,7 @@ def _add_parameter(model: Any, name: str, value: float, *, constant: bool) -> No
 def _assign_initially(model: Any, name: str, value: Any) -> None:
     assignment = model.createInitialAssignment()
     assignment.setSymbol(name)
-    assignment.setMath(_name(value) if isinstance(value, str) else value)
+    assignment.setMath(value)
 
 
 def _add_rule(model: Any, name: str, value: Any) -> None:
@@ -122,12 +127,43 @@ def _keep_concentrations(model: Any) -> None:
             _assign_initially(model, name, value)
 
 
-def _shift_time(model: Any, first_time: float) -> None:
+def _make_settable(model: Any, name: str) -> None:
+    """Setting an initial value in libroadrunner recompiles, and drops initial assignments."""
+    _add_parameter(model, start_id(name), 1.0, constant=True)
+    _add_parameter(model, given_id(name), 0.0, constant=True)
+    is_given = _apply(libsbml.AST_RELATIONAL_GT, _name(given_id(name)), _number(0))
+    own = _initial_value(model, name)
+    value = _apply(libsbml.AST_FUNCTION_PIECEWISE, _name(start_id(name)), is_given, own)
+    model.removeInitialAssignment(name)
+    _assign_initially(model, name, value)
+
+
+def _initial_value(model: Any, name: str) -> Any:
+    if (assignment := model.getInitialAssignmentBySymbol(name)) and assignment.isSetMath():
+        return assignment.getMath()
+    if species := model.getSpecies(name):
+        amount, size = _number(species.getInitialAmount()), _name(species.getCompartment())
+        return _apply(libsbml.AST_DIVIDE, amount, size) if is_concentration(model, name) else amount
+    if compartment := model.getCompartment(name):
+        return _number(compartment.getSize() if compartment.isSetSize() else 1)
+    return _number(model.getParameter(name).getValue())
+
+
+def is_concentration(model: Any, name: str) -> bool:
+    """Whether the identifier is a species that formulas take as a concentration."""
+    if not (species := model.getSpecies(name)) or species.getHasOnlySubstanceUnits():
+        return False
+    compartment = model.getCompartment(species.getCompartment())
+    return bool(compartment.getSpatialDimensionsAsDouble() != 0)
+
+
+def _shift_time(model: Any) -> None:
     """libroadrunner evaluates initial values and triggers at time 0, whenever a run starts."""
+    _add_parameter(model, FIRST_TIME, 0.0, constant=True)
     for node in list(filter(is_time, nodes(model))):
         node.setType(libsbml.AST_PLUS)
         node.addChild(_time().deepCopy())
-        node.addChild(_number(first_time).deepCopy())
+        node.addChild(_name(FIRST_TIME).deepCopy())
 
 
 def _add_gate(model: Any, event: int, trigger: Any) -> None:
@@ -157,7 +193,7 @@ def _lengthen_moments(model: Any) -> None:
     """The solver finds where an inequality in time changes, but steps over an equality."""
     triggers = [event.getTrigger() for event in model.getListOfEvents()]
     formulas = [each.getMath() for each in triggers if each and each.isSetMath()]
-    for node in list(_within(formulas)):
+    for node in list(within(formulas)):
         sides = [node.getChild(n) for n in range(node.getNumChildren())]
         others = [side.deepCopy() for side in sides if not is_time(side)]
         if node.getType() == libsbml.AST_RELATIONAL_EQ and (len(sides), len(others)) == (2, 1):

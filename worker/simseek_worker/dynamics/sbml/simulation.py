@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +11,13 @@ import roadrunner
 from simseek_core.errors import RunError
 from simseek_core.numerics.arrays import Vector
 from simseek_worker.dynamics.sbml.document import SbmlDocument
-from simseek_worker.dynamics.sbml.rewriting import gate_id, start_id, trigger_id
+from simseek_worker.dynamics.sbml.rewriting import (
+    FIRST_TIME,
+    gate_id,
+    given_id,
+    start_id,
+    trigger_id,
+)
 
 _Outputs = TypeVar("_Outputs")
 
@@ -37,7 +42,6 @@ _HORIZONS = 10.0 ** np.arange(5, 14)
 _VANISHED, _FADED = 1e-12, 1e-7
 _NOISE = 100  # times the tolerance: a smaller change over one decade of time is none
 _INSTANT = 1e-11  # relative; the solver cannot take a much shorter step
-_COMPILED_COPIES = 16
 
 
 class SolverError(RunError):
@@ -45,9 +49,12 @@ class SolverError(RunError):
 
 
 class Simulation:
-    """One model's state through time. Values mean what their identifiers do in SBML's formulas."""
+    """One model's state through time. Values mean what their identifiers do in SBML's formulas.
 
-    def __init__(self, document: SbmlDocument) -> None:
+    A `start` compiles the model again if it sets an entity that is not yet `settable`.
+    """
+
+    def __init__(self, document: SbmlDocument, settable: Iterable[str] = ()) -> None:
         # What goes wrong is raised too.
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
         self._document = document
@@ -57,7 +64,8 @@ class Simulation:
             name: f"[{name}]" if document.is_concentration(name) else name
             for name in document.readable
         }
-        self._compiled = lru_cache(_COMPILED_COPIES)(self._compile)
+        self._settable = set(settable)
+        self._initial: dict[str, float] = {}
         self._runner: Any = None
         self._first_time, self._tolerance = 0.0, _TOLERANCES[0]
 
@@ -69,20 +77,24 @@ class Simulation:
         self._tolerance = _TOLERANCES[-1]
         return run()
 
-    def _compile(self, settable: tuple[str, ...], first_time: float) -> Any:
-        """Setting an initial value in libroadrunner recompiles, and drops initial assignments."""
+    def _compile(self, settable: set[str]) -> None:
         try:
-            return roadrunner.RoadRunner(self._document.prepared(settable, first_time))
+            self._runner = roadrunner.RoadRunner(self._document.prepared(sorted(settable)))
         except RuntimeError as error:
             raise RunError(f"libroadrunner cannot load the model: {_reason(error)}") from None
+        self._settable, self._initial = settable, {}
 
     def start(self, values: Mapping[str, float], seed: int, time: float = 0.0) -> None:
         """Begin anew. Initial assignments see these values, and yield to them."""
-        self._runner = runner = self._compiled(tuple(sorted(values)), time)
-        self._first_time = time
+        if self._runner is None or not self._settable.issuperset(values):
+            self._compile(self._settable.union(values))
+        runner, self._first_time = self._runner, time
         runner.setSeed(seed, False)
-        for name, value in values.items():
-            runner.model[f"init({start_id(name)})"] = value
+        initial = {given_id(name): float(name in values) for name in self._settable}
+        initial |= {start_id(name): value for name, value in values.items()} | {FIRST_TIME: time}
+        for name, value in initial.items() - self._initial.items():
+            runner.model[f"init({name})"] = value
+        self._initial |= initial
         runner.resetAll()
         runner.integrator.relative_tolerance = self._tolerance.relative
         runner.integrator.absolute_tolerance = self._tolerance.absolute  # for the new amounts
