@@ -58,6 +58,7 @@ def test_a_team_sees_nothing_of_another(http, harness):
         if f"/studies/{study}" in path:
             body = bodies.get(path.rpartition("/")[2], {})
             assert http.request(method, path, headers=headers, json=body).status_code == 404, path
+    harness.join()  # a worker is listed only while it is heard from
     for path in ("/v1/studies", "/v1/workers"):
         assert http.get(path).json()["items"]
         assert http.get(path, headers=headers).json()["items"] == []
