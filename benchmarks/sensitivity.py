@@ -52,7 +52,7 @@ def measure(method, problem, truth, runs, options):
     true = (1 - options.noise) * np.array([first, total])
     sd = np.sqrt(variance * options.noise / (1 - options.noise))
     began, found = time.process_time(), []
-    for seed in range(1, options.seeds + 1):
+    for seed in range(options.first_seed, options.first_seed + options.seeds):
         rng = np.random.default_rng(seed)
 
         def simulate(u, rng=rng):
@@ -71,6 +71,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=256)
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=1001, help="lower ones served in tuning")
     parser.add_argument("--noise", type=float, default=0.0, help="its share of the variance")
     parser.add_argument("--only", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     options = parser.parse_args()

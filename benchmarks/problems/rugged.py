@@ -75,7 +75,7 @@ def _mirrored(f, low, high, optimum):
 
 
 def hartmann(z):
-    return -np.array([1, 1.2, 3, 3.2]) @ np.exp(-(_A * (z - _P) ** 2).sum(1))
+    return np.exp(-(_A * (z - _P) ** 2).sum(-1)) @ -np.array([1, 1.2, 3, 3.2])
 
 
 def levy(z):

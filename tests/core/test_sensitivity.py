@@ -69,14 +69,16 @@ def test_indices_are_over_priors_factors_whole_numbers_and_choices():
         "factor": {"min": 1, "max": math.exp(6), "log": True},
         "whole": {"min": 1, "max": 3, "integer": True},
         "kind": {"choices": ["x", "y", "z"]},
+        "stepped": {"min": 0.1, "max": 0.3, "step": 0.2},
     }
 
-    def simulate(rng, normal, factor, whole, kind):
-        return 1e-30 * (normal + math.log(factor) + 3 * whole + {"x": 0, "y": 3, "z": 0}[kind])
+    def simulate(rng, normal, factor, whole, kind, stepped):
+        discrete = 3 * whole + {"x": 0, "y": 3, "z": 0}[kind] + {0.1: 0, 0.3: 2}[stepped]
+        return 1e-30 * (normal + math.log(factor) + discrete)
 
     found = finish(study(parameters), simulate).result().sensitivity
-    variances = {"normal": 4, "factor": 3, "whole": 6, "kind": 2}
-    assert found.total == pytest.approx({n: v / 15 for n, v in variances.items()}, abs=0.01)
+    variances = {"normal": 4, "factor": 3, "whole": 6, "kind": 2, "stepped": 1}
+    assert found.total == pytest.approx({n: v / 16 for n, v in variances.items()}, abs=0.01)
     assert found.effects["kind"].values == ["x", "y", "z"]
 
 
@@ -163,6 +165,57 @@ def test_failed_runs_are_located_and_do_not_spoil_the_indices():
     where = {"a": [pytest.approx(0.7, abs=0.05), None], "c": [None, pytest.approx(0.5, abs=0.08)]}
     assert found.failures.where == where
     assert "where a is at least 0.7" in result.warnings[0]
+
+
+def test_failures_in_opposite_corners_are_both_located():
+    search = finish(study("ab"), lambda rng, a, b: None if abs(a - b) > 0.5 else a)
+    failures = search.result().sensitivity.failures
+    regions = [failures, *failures.elsewhere]
+    assert {region.where["a"].index(None) for region in regions[:2]} == {0, 1}
+    assert sum(region.failed_there for region in regions) > failures.runs / 2  # of triangles
+
+
+def test_a_choice_that_never_works_leaves_the_indices_unbounded():
+    parameters = {"a": UNIT, "kind": {"choices": ["x", "y", "z"]}}
+    result = finish(study(parameters, 40), lambda rng, a, kind: None if kind == "y" else a).result()
+    assert (result.sensitivity.total_interval["kind"], result.sensitivity.fixable) == ([0, 1], [])
+    assert "No run with kind = y gave a value" in result.warnings[0]
+
+
+def test_a_few_short_series_do_not_cut_the_others_short():
+    calls, times = iter(range(64)), np.arange(20.0)
+
+    def simulate(rng, a, b):
+        own = times[: 3 if next(calls) in (0, 30) else 20]
+        return {"time": own, "y": a * np.exp(-own) + b * own}
+
+    search = finish(study("ab", 64, runs={"noisy": False}), simulate)
+    found = search.result().sensitivity
+    assert (found.at, found.failures.runs, found.fixable) == (times.tolist(), 2, ["a"])
+    assert "where the series varies little, much of that comes from a" in sentences(search)
+
+
+def test_one_extreme_run_bounds_nothing():
+    calls = iter(range(48))
+    search = finish(study("ab", 48), lambda rng, a, b: a + 99 * (next(calls) == 20))
+    assert "extreme runs hold most of the variance" in search.result().warnings[0]
+    assert not search.result().sensitivity.important
+
+
+def test_runs_go_to_peaks_that_even_points_do_not_resolve():
+    centres, widths = np.array([[0.3, 0.7, 0.4, 0.5], [0.8, 0.2, 0.6, 0.3]]), [45, 30, 15, 6]
+
+    def peaks(u):
+        return -np.exp(-((u[:, None] - centres) ** 2) @ widths) @ [1, 1.5]
+
+    search = finish(study("abcd", 200), lambda rng, **p: peaks(np.array([[*p.values()]]))[0])
+    values = [run.value for run in search.runs()]
+    assert np.median(values[130:190]) < 4 * np.median(values[:128])
+    axis = (np.arange(24) + 0.5) / 24
+    y = peaks(np.stack(np.meshgrid(*[axis] * 4, indexing="ij"), -1).reshape(-1, 4))
+    truth = {n: y.reshape([24] * 4).var(axis=i).mean() / y.var() for i, n in enumerate("abcd")}
+    assert search.result().sensitivity.total == pytest.approx(truth, abs=0.03)
+    assert covers(search.result().sensitivity.total_interval, truth)
 
 
 def test_failures_at_random_are_not_blamed_on_a_region():

@@ -17,34 +17,44 @@ FEWEST_FOR_INTERVALS = 16  # with fewer, errors on unseen runs are too few to bo
 NEGLIGIBLE = 0.02
 """An input can be fixed if its total index is surely below this."""
 NEGLIGIBLE_TOGETHER = 0.05
+_FEWEST_HOLDING = 3  # points, as an effective sample size
 _CURVE_POINTS = 25
 _CURVE_DRAWS = 32  # of the other inputs, for each fold
 _SURE = 4.0  # standard errors: chance passes this in one of a hundred studies with 200 inputs
 
 
 class Analysis:
-    """`extrapolates`: some part of the space has no runs."""
+    """`extrapolates`: part of the space has no runs. `is_bounded`: the others speak for it."""
 
-    def __init__(self, inputs: Inputs, sample: EvaluatedSample, *, extrapolates: bool) -> None:
+    def __init__(
+        self, inputs: Inputs, sample: EvaluatedSample, *, extrapolates: bool, is_bounded: bool
+    ) -> None:
         self._inputs, self._extrapolates = inputs, extrapolates
-        # In two steps, so that squares of huge outputs do not overflow.
-        largest = float(np.abs(sample.y).max()) or 1.0
-        self._unit = largest * (float((sample.y / largest).std(axis=0).max()) or 1.0)
-        self._sample = replace(
-            sample,
-            y=sample.y / self._unit,
-            sd=sample.sd / self._unit,
-            pairs=replace(sample.pairs, y=sample.pairs.y / self._unit),
-        )
+        self._may_be_bounded = is_bounded and sample.drawn >= FEWEST_FOR_INTERVALS
+        self._unit = sample.spread
+        self._sample = sample.in_units_of(self._unit)
         self._folds = cross_validate(inputs, self._sample)
 
     @cached_property
     def indices(self) -> Indices:
         estimator = Estimator(self._inputs, self._sample, self._folds)
         found = estimator.indices(extrapolates=self._extrapolates)
-        if self._sample.drawn >= FEWEST_FOR_INTERVALS:
+        if self.is_bounded:
             return found
         return replace(found, first=_unbounded(found.first), total=_unbounded(found.total))
+
+    @property
+    def is_bounded(self) -> bool:
+        return self._may_be_bounded and not self.rests_on_outliers
+
+    @cached_property
+    def rests_on_outliers(self) -> bool:
+        """One or two points hold most of the variance, and the others do not predict them."""
+        y = self._sample.y[: self._sample.drawn]
+        squares = np.sum((y - y.mean(axis=0)) ** 2, axis=1)
+        missed = sum(np.sum(fold.residuals**2) for fold in self._folds)
+        is_held_by_few = squares.sum() ** 2 < _FEWEST_HOLDING * np.sum(squares**2)
+        return bool(is_held_by_few and missed > NEGLIGIBLE * squares.sum())
 
     @property
     def screened_in(self) -> list[int]:

@@ -9,7 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from simseek_core.algorithms.sensitivity.indices import Indices, Shares, with_sum
+from simseek_core.algorithms.sensitivity.indices import Indices, Shares
+from simseek_core.algorithms.sensitivity.integration import with_sum
 from simseek_core.numerics.arrays import Vector
 
 _MOST_POINTS = 100_000
@@ -49,6 +50,8 @@ class FullFactorial:
 
 class ExactAnalysis:
     """As `Analysis`, from `y` at each of the grid's rows."""
+
+    is_bounded, rests_on_outliers = True, False
 
     def __init__(self, grid: FullFactorial, y: Vector) -> None:
         self._grid, self._unit = grid, float(np.abs(y).max()) or 1.0

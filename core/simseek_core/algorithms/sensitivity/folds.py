@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simseek_core.algorithms.sensitivity.inputs import Inputs
+from simseek_core.algorithms.sensitivity.links import Link, links_for
 from simseek_core.algorithms.sensitivity.sample import EvaluatedSample
 from simseek_core.algorithms.sensitivity.screening import SparsePolynomial
-from simseek_core.algorithms.sensitivity.surrogate import EmulatorSettings, Link, TrendedEmulator
+from simseek_core.algorithms.sensitivity.surrogate import EmulatorSettings, TrendedEmulator
 from simseek_core.numerics.arrays import Vector
 
 _FOLDS = 8
 _OUTRUN = 12.0  # a kind with this many times the best error after one fold is dropped; later, less
-_LOG_HANDICAP = 2.0  # a model in logs can be far too high where no run shows it
 MOST_TRAINING = 1024  # runs; more only judge and correct the surrogate
+MOST_PLACED = 256  # runs that were placed, not drawn, and go before the drawn ones in training
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,9 @@ class Fold:
 
 
 def cross_validate(inputs: Inputs, sample: EvaluatedSample) -> list[Fold]:
-    """In logs or not, and with the screening's polynomial or without: whichever predicts best."""
+    """On each scale, and with the screening's polynomial or without: whichever predicts best."""
     kinds = []
-    for link in Link.options(sample.y):
+    for link in links_for(sample.y):
         x, y = sample.x[:MOST_TRAINING], link.forward(sample.y[:MOST_TRAINING])
         shape = EmulatorSettings.tuned(inputs, x, y, SparsePolynomial(inputs, x, y).variances())
         kinds += [_Kind(link, shape, has_trend) for has_trend in (True, False)]
@@ -50,13 +51,14 @@ class _Kind:
     error: float = 0.0
 
     def add_fold(self, inputs: Inputs, sample: EvaluatedSample, rows: NDArray[np.intp]) -> None:
-        seen = np.setdiff1d(np.arange(len(sample.x)), rows)[:MOST_TRAINING]
+        extra = np.arange(sample.drawn, len(sample.x))
+        order = np.r_[extra[:MOST_PLACED], : sample.drawn, extra[MOST_PLACED:]]
+        seen = order[~np.isin(order, rows)][:MOST_TRAINING]
         x, y = sample.x[seen], self.link.forward(sample.y[seen])
         trend = SparsePolynomial(inputs, x, y) if self.has_trend else None
         model = TrendedEmulator(inputs, x, y, self.shape, self.link, trend)
         self.folds.append(Fold(rows, model, sample.y[rows] - model.predict(sample.x[rows])))
-        handicap = _LOG_HANDICAP if self.link.sign else 1
-        self.error += handicap * float(np.sum(self.folds[-1].residuals ** 2))
+        self.error += self.link.handicap * float(np.sum(self.folds[-1].residuals ** 2))
 
 
 def _parts(count: int) -> list[NDArray[np.intp]]:

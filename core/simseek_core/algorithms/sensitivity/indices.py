@@ -10,30 +10,30 @@ so Q(f) = Q(m) + 2 Q(m, r) + Q(r).
 | Q(r), first order | Products of the residuals of neighbours along the input (Gamboa et al. 2022) |
 | Q(r), total | It lies between 0 and the variance of r. Pairs of runs narrow that (Jansen 1999) |
 
-So a poor surrogate gives wide intervals, and not wrong ones. Arrays have a column for each place
-of the output, and a last one for the sum over them (Lamboni et al. 2011).
+So a poor surrogate gives wide intervals, and not wrong ones. The correction is unbiased but noisy,
+so the estimate within each interval takes only as much of it as the surrogate needs. Arrays have a
+column for each place of the output, and a last one for the sum over them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
-from scipy.stats import qmc
 
 from simseek_core.algorithms.sensitivity.folds import Fold
 from simseek_core.algorithms.sensitivity.inputs import Inputs
+from simseek_core.algorithms.sensitivity.integration import Integrals, integrate, with_sum
 from simseek_core.algorithms.sensitivity.sample import EvaluatedSample
 from simseek_core.numerics.arrays import Vector
 
-_POINTS = 2**14  # at which the surrogates are integrated; fewer if the inputs or places are many
-_POINTS_A_RUN = 80  # the surrogate of few runs is not worth integrating finely
-_MOST_NUMBERS = 2**23
 _PARTNERS = 2**10  # predictions that set each input's effect apart, over all the unseen runs
 _CHUNK = 512
 _NEIGHBOURS = 4
 _FEWEST_PAIRS = 30
 # Folds share training runs, which makes their standard errors too small (Bates et al. 2023).
 _SHARED_TRAINING = 1.2
+_USELESS = 0.5  # unexplained: from here on the correction counts in full, and below in proportion
+_SURE_ERRORS = 1.5  # standard errors: what a correction has beyond these always counts
 _GUESSED_SHARE = 0.7  # of the unexplained variance, for the strongest input, until pairs measure it
 
 
@@ -61,12 +61,15 @@ class Indices:
     variance: Vector
 
 
-def with_sum(values: Vector) -> Vector:
-    return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
-
-
 def _mean_and_error(values: Vector) -> tuple[Vector, Vector]:
     return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def _shrunk(corrected: Shares, plain: Vector, weight: Vector, error: Vector) -> Shares:
+    """Between the surrogate's own indices and the corrected ones, with the latter's intervals."""
+    slack = _SURE_ERRORS * error
+    value = corrected.value + np.clip((1 - weight) * (plain - corrected.value), -slack, slack)
+    return Shares.clipped(value, corrected.low, corrected.high)
 
 
 class _Ratio:
@@ -92,7 +95,6 @@ class _Ratio:
 class Estimator:
     def __init__(self, inputs: Inputs, sample: EvaluatedSample, folds: list[Fold]) -> None:
         self._inputs, self._sample, self._folds = inputs, sample, folds
-        self._sequence = qmc.Sobol(2 * inputs.size, seed=0)
         self._rng = np.random.default_rng(0)
         residuals = np.vstack([fold.residuals for fold in folds])
         self._residuals = residuals - residuals.mean(axis=0)
@@ -102,15 +104,15 @@ class Estimator:
         self._misses = with_sum(self._residuals**2) + (1 - 1 / self._counts) * self._within
         self._first, self._total = _Ratio(), _Ratio()
         self._variances: list[Vector] = []
-        self._by_fold: list[Vector] = []
-        for fold in folds:
-            self._add(fold)
+        found = integrate(inputs, [fold.model for fold in folds], sample.drawn, sample.y.shape[1])
+        self._by_fold = np.array([each.shares for each in found])
+        for fold, integrals in zip(folds, found, strict=True):
+            self._add(fold, integrals)
         variance = np.vstack(self._variances).mean(axis=0)
         self._variance = np.where(variance > 0, variance, np.inf)
 
-    def _add(self, fold: Fold) -> None:
-        mean, variance, first, total = self._integrals(fold)
-        self._by_fold.append(np.array([first, total]) / np.where(variance > 0, variance, np.inf))
+    def _add(self, fold: Fold, integrals: Integrals) -> None:
+        mean, variance, first, total = vars(integrals).values()
         for rows in np.array_split(fold.rows, -(-len(fold.rows) // _CHUNK)):
             x, residuals = self._sample.x[rows], self._residuals[rows]
             alone, in_all = self._effects(fold, x)
@@ -119,25 +121,6 @@ class Estimator:
             self._variances.append(below)
             self._first.add(first[:, None] + with_sum(2 * alone * residuals), below)
             self._total.add(total[:, None] + with_sum(2 * in_all * residuals), below)
-
-    def _integrals(self, fold: Fold) -> tuple[Vector, Vector, Vector, Vector]:
-        """The surrogate's mean, its variance, and each input's first-order and total variance."""
-        room = _MOST_NUMBERS // (self._inputs.size * max(self._sample.y.shape[1], 32))
-        count = 2 ** int(
-            np.log2(
-                max(
-                    min(_POINTS, room * 4, _POINTS_A_RUN * self._sample.drawn) // len(self._folds),
-                    64,
-                )
-            )
-        )
-        a, b = map(self._inputs.quantile, np.hsplit(self._sequence.random(count), 2))
-        at_a, at_b, changes = fold.model.predict(a), fold.model.predict(b), fold.model.changes(a, b)
-        both = np.vstack([at_a, at_b])
-        mean = both.mean(axis=0)
-        first = np.einsum("irp,rp->ip", changes, at_b - mean) / count
-        total = np.einsum("irp,irp->ip", changes, changes) / (2 * count)
-        return mean, with_sum(both.var(axis=0)), with_sum(first), with_sum(total)
 
     def _effects(self, fold: Fold, x: Vector) -> tuple[Vector, Vector]:
         """Unbiased draws of each input's main effect at x, and of all the terms that hold it."""
@@ -155,12 +138,17 @@ class Estimator:
         apart = np.std(self._by_fold, axis=0, ddof=1)
         apart *= np.sqrt(len(self._folds) - 1 if extrapolates else 1 / len(self._folds))
 
+        plain = self._by_fold.mean(axis=0) * (1 - chance.value)
+        weight = np.minimum(missed.value / (_USELESS * (1 - chance.value) + 1e-300), 1)
+
         value, error = self._first.value_and_error()
         own = self._residual_first(missed, reach)
         first = self._joined(value, reach * np.hypot(error, apart[0]), own)
+        first = _shrunk(first, plain[0], weight, error)
         value, error = self._total.value_and_error()
         own = self._residual_total(value, chance, missed, reach)
         total = self._joined(value, reach * np.hypot(error, apart[1]), own)
+        total = _shrunk(total, plain[1], weight, error)
         # A first-order index cannot exceed the total one.
         least = np.minimum(first.value, total.high)
         total = Shares.clipped(np.maximum(total.value, least), total.low, total.high)

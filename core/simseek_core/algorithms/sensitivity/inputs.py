@@ -15,6 +15,7 @@ _LEVELS = 2048  # quantiles that stand for each input's distribution
 # tail it would have any size, with no run to say so.
 _REACH = 2.5
 _DEPENDENT = 1e-7
+_NO_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,19 @@ class Inputs:
         """Orthonormal under the input's distribution, without the constant: a column each."""
         return self._raw_polynomials(index, values) @ self._orthonormal[index]
 
-    def _raw_polynomials(self, index: int, values: Vector) -> Vector:
+    def combined(self, index: int, values: Vector, weights: Vector) -> Vector:
+        """`polynomials` times `weights`, without working out degrees that have no weight."""
+        weights = self._orthonormal[index] @ weights
+        degree = np.flatnonzero(np.abs(weights).max(axis=1) > _NO_WEIGHT).max(initial=0)
+        raw = self._raw_polynomials(index, values, max(int(degree), 2))
+        return raw @ weights[: raw.shape[1]]
+
+    def _raw_polynomials(self, index: int, values: Vector, degree: int = DEGREE) -> Vector:
         features = self.features(index, values)
         if self.choices[index]:
             return np.column_stack([np.ones(len(values)), features])
         scores = features[:, 0]
-        columns = legvander(np.clip(scores, -_REACH, _REACH) / np.sqrt(3), DEGREE)
+        columns = legvander(np.clip(scores, -_REACH, _REACH) / np.sqrt(3), degree)
         columns[:, 1], columns[:, 2] = scores, scores**2
         return np.asarray(columns)
 

@@ -1,6 +1,7 @@
 """The runs that an analysis of variance rests on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,3 +35,13 @@ class EvaluatedSample:
     """The first so many rows follow the inputs' distribution. The rest only train the emulator."""
     pairs: Pairs
     is_noisy: bool
+
+    @property
+    def spread(self) -> float:
+        """The largest standard deviation of a place, or 1; in two steps, lest squares overflow."""
+        largest = float(np.abs(self.y).max()) or 1.0
+        return largest * (float((self.y / largest).std(axis=0).max()) or 1.0)
+
+    def in_units_of(self, unit: float) -> Self:
+        pairs = replace(self.pairs, y=self.pairs.y / unit)
+        return replace(self, y=self.y / unit, sd=self.sd / unit, pairs=pairs)

@@ -50,6 +50,9 @@ class SparsePolynomial:
                 break
             turns = self._with_main_effects_first()
         self.used = sorted({index for term in self.terms for index, _ in term})
+        self._used_turns = {index: np.zeros_like(self._turns[index]) for index in self.used}
+        for index, degree in {factor for term in self.terms for factor in term}:
+            self._used_turns[index][:, degree] = self._turns[index][:, degree]
 
     def _with_main_effects_first(self) -> list[Vector]:
         """Each input's polynomials, turned so that the first has the shape of its main effect.
@@ -71,13 +74,13 @@ class SparsePolynomial:
         return turns
 
     def _values(self, x: Vector) -> dict[int, Vector]:
-        return {i: self._inputs.polynomials(i, x[:, i]) @ self._turns[i] for i in self.used}
+        return {i: self._inputs.combined(i, x[:, i], turn) for i, turn in self._used_turns.items()}
 
     def predict(self, x: Vector) -> Vector:
         return _columns(self.terms, self._values(x), len(x)) @ self._weights
 
     def changes(self, x: Vector, other: Vector) -> Vector:
-        """As `Surrogate.changes`. Only each input's own terms are worked out again."""
+        """As `TrendedEmulator.changes`. Only each input's own terms are worked out again."""
         before, after = self._values(x), self._values(other)
         found = np.zeros((self._inputs.size, len(x), self._weights.shape[1]))
         for index in self.used:

@@ -1,6 +1,5 @@
 """The emulator on the inputs that pass the screening, alone or on top of its polynomial."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -8,16 +7,16 @@ from typing import Self
 import numpy as np
 
 from simseek_core.algorithms.sensitivity.inputs import Inputs
+from simseek_core.algorithms.sensitivity.links import Link
 from simseek_core.algorithms.sensitivity.screening import SparsePolynomial
 from simseek_core.numerics.arrays import Vector
 from simseek_core.numerics.emulator import Emulator
+from simseek_core.numerics.likely_lengths import likely_lengths
 
 MOST_EMULATED = 12  # inputs; a spline in more needs far more runs than it can take
 _MOST_CENTRES = 450
 _TUNING_RUNS = 300
 _MOST_TURNS = 4
-_LEAST_SKEW = 0.4  # the third moment over the absolute third moment: 0 if symmetric, at most 1
-_HIGHEST = 2.0  # times the largest output seen: a prediction in logs must not run away
 _LEAST_VARIANCE = 1e-5  # of the strongest input's: the others are stretched, not written off
 
 
@@ -25,16 +24,17 @@ _LEAST_VARIANCE = 1e-5  # of the strongest input's: the others are stretched, no
 class EmulatorSettings:
     """What is tuned once, for the emulators of all folds."""
 
-    lengths: dict[int, float]
-    """Of the inputs that it sees."""
+    seen: list[int]
+    """The inputs that it depends on."""
+    lengths: Vector
+    """Of their features."""
     degree: int = 2
 
     def emulator(self, inputs: Inputs, x: Vector, y: Vector, turns: int = 0) -> Emulator:
         """`turns`: how often to turn it towards the directions in which the output changes."""
-        own = [np.full(inputs.choices[i] or 1, length) for i, length in self.lengths.items()]
         features = self.features(inputs, x)
         fit = partial(Emulator, features, y, smooth=True, degree=self.degree, centres=_MOST_CENTRES)
-        best = fit(lengths=np.concatenate(own))
+        best = fit(lengths=self.lengths)
         for _ in range(turns):
             other = fit(lengths=best.active_lengths(features))
             if not np.sum(other.leave_one_out() ** 2) < 0.9 * np.sum(best.leave_one_out() ** 2):
@@ -43,7 +43,7 @@ class EmulatorSettings:
         return best
 
     def features(self, inputs: Inputs, x: Vector) -> Vector:
-        return np.hstack([inputs.features(index, x[:, index]) for index in self.lengths])
+        return np.hstack([inputs.features(index, x[:, index]) for index in self.seen])
 
     @classmethod
     def tuned(cls, inputs: Inputs, x: Vector, y: Vector, variances: Vector) -> Self:
@@ -57,37 +57,20 @@ class EmulatorSettings:
         ranked = np.argsort(-shares, kind="stable")[:MOST_EMULATED].tolist()
         passed = [index for index in ranked if shares[index] > _LEAST_VARIANCE] or ranked
         options = [(passed, 0.15), (passed, 0.35), (ranked, 0.3), (ranked, 0.0)]
-        shapes = [cls({i: shares[i] ** -power for i in seen}, 1) for seen, power in options]
+        shapes = [
+            cls(seen, np.repeat(shares[seen] ** -power, [inputs.choices[i] or 1 for i in seen]), 1)
+            for seen, power in options
+        ]
         errors = list(map(error, shapes))
         best = shapes[int(np.argmin(errors))]
+        leading = np.linalg.svd(y - y.mean(axis=0), full_matrices=False)[0][:, 0]
+        likely = likely_lengths(best.features(inputs, x), leading, best.lengths, 1, smooth=True)
+        errors.append(error(other := replace(best, lengths=likely)))
+        best = other if errors[-1] == min(errors) else best
         for degree in (2, 0):
             if error(other := replace(best, degree=degree)) < min(errors):
                 return other
         return best
-
-
-@dataclass(frozen=True)
-class Link:
-    """The scale on which the output is modelled: its own, or if it has a `sign`, its logarithm."""
-
-    sign: float = 0.0
-    ceiling: Vector | float = math.inf
-
-    @classmethod
-    def options(cls, y: Vector) -> list[Self]:
-        """An output of one sign with a long tail, such as a product, may be smoother in logs."""
-        sign = float(np.sign(y[0, 0]))
-        centred = sign * (y - y.mean(axis=0))
-        is_skewed = np.sum(centred**3) > _LEAST_SKEW * np.sum(np.abs(centred) ** 3)
-        if is_skewed and (sign * y > 0).all():
-            return [cls(), cls(sign, np.log(_HIGHEST * np.abs(y).max(axis=0)))]
-        return [cls()]
-
-    def forward(self, y: Vector) -> Vector:
-        return np.log(self.sign * y) if self.sign else y
-
-    def back(self, modelled: Vector) -> Vector:
-        return self.sign * np.exp(np.minimum(modelled, self.ceiling)) if self.sign else modelled
 
 
 class TrendedEmulator:
@@ -105,27 +88,31 @@ class TrendedEmulator:
         link: Link,
         trend: SparsePolynomial | None,
     ) -> None:
-        self._inputs, self._shape, self._link, self._trend = inputs, shape, link, trend
+        self._inputs, self._shape, self.link, self._trend = inputs, shape, link, trend
         left = y - trend.predict(x) if trend else y
         self._emulator = shape.emulator(inputs, x, left, 0 if trend else _MOST_TURNS)
-        self.used = sorted({*shape.lengths, *(trend.used if trend else ())})
+        self.used = sorted({*shape.seen, *(trend.used if trend else ())})
         """The inputs that it depends on."""
+
+    def scaled(self, x: Vector) -> Vector:
+        """Coordinates in which the output changes about equally fast along each."""
+        return np.asarray(self._shape.features(self._inputs, x) / self._shape.lengths)
 
     def _emulated(self, x: Vector) -> Vector:
         return self._emulator.predict(self._shape.features(self._inputs, x))
 
     def predict(self, x: Vector) -> Vector:
-        return self._link.back(self._emulated(x) + (self._trend.predict(x) if self._trend else 0))
+        return self.link.back(self._emulated(x) + (self._trend.predict(x) if self._trend else 0))
 
     def changes(self, x: Vector, other: Vector) -> Vector:
         """By input, row and output: what happens as that input alone takes the `other` values."""
         before, trend = self._emulated(x), self._trend
         found = np.zeros((self._inputs.size, *before.shape))
-        for index in self._shape.lengths:
+        for index in self._shape.seen:
             moved = x.copy()
             moved[:, index] = other[:, index]
             found[index] = self._emulated(moved) - before
         if trend:
             found += trend.changes(x, other)
             before = before + trend.predict(x)
-        return self._link.back(before + found) - self._link.back(before)
+        return self.link.back(before + found) - self.link.back(before)

@@ -1,6 +1,5 @@
 """From a sensitivity analysis' runs to its part of the result, its warnings and its table."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,22 +10,19 @@ import numpy as np
 from simseek_core.algorithms.sensitivity import analysis
 from simseek_core.algorithms.sensitivity.analysis import Analysis
 from simseek_core.algorithms.sensitivity.factorial import ExactAnalysis, FullFactorial
-from simseek_core.algorithms.sensitivity.failures import failure_box
 from simseek_core.algorithms.sensitivity.indices import Shares
 from simseek_core.algorithms.sensitivity.inputs import Inputs
 from simseek_core.algorithms.sensitivity.sample import EvaluatedSample
+from simseek_core.goals.sensitivity.failures import FailureReport, value_at
 from simseek_core.goals.sensitivity.result import (
-    Failures,
     MainEffect,
     OverallIndices,
     Sensitivity,
     SensitivityAnswer,
 )
-from simseek_core.goals.sensitivity.runs import SampledRuns, SeriesReader, UsableRuns
-from simseek_core.outputs import Value
+from simseek_core.goals.sensitivity.runs import SampledRuns, SeriesReader, UsableRuns, inputs_of
 from simseek_core.result.exports import Row
-from simseek_core.result.numerals import counted, listed, number, percent
-from simseek_core.space.choices import Choices
+from simseek_core.result.numerals import listed, percent
 from simseek_core.space.design import SobolPoints
 from simseek_core.study import BaseStudy
 
@@ -51,7 +47,10 @@ class Findings:
     def answer(self, foreign: int) -> SensitivityAnswer:
         with np.errstate(all="ignore"):  # an output may be of any size, or constant
             part = self._part()
-        warnings = [*self._about_failures(), *self._about_runs(foreign)]
+        warnings = [
+            *(self._failures.warnings() if self._sample else ()),
+            *self._about_runs(foreign),
+        ]
         why = _WHY_EXACT if self._exact else _WHY
         return SensitivityAnswer(
             method=METHOD,
@@ -63,18 +62,11 @@ class Findings:
 
     @cached_property
     def _inputs(self) -> Inputs:
-        by_factors = [
-            each.log or bool(each.prior and (each.prior.lognormal or each.prior.loglaplace))
-            for each in self.study.free.values()
-        ]
-        return Inputs(self.design.values, self.design.counts.tolist(), by_factors)
+        return inputs_of(self.study, self.design)
 
     @cached_property
     def _usable(self) -> UsableRuns:
-        runs, at = self.study.runs, self.reader.at
-        # With locked seeds the mean over all of them is the output, so none may be missing.
-        fewest = runs.replications if runs.seeds == "locked" else 1
-        return UsableRuns(self.runs, 1 if at is None else len(at), fewest, self.is_noisy)
+        return UsableRuns.of(self.study, self.runs, self.reader, is_noisy=self.is_noisy)
 
     @cached_property
     def _sample(self) -> EvaluatedSample | None:
@@ -89,14 +81,27 @@ class Findings:
     @cached_property
     def _analysis(self) -> Analysis | ExactAnalysis:
         assert self._sample
-        extrapolates = bool(self._failures and self._failures.where)
-        return self._exact or Analysis(self._inputs, self._sample, extrapolates=extrapolates)
+        failures = self._failures
+        return self._exact or Analysis(
+            self._inputs,
+            self._sample,
+            extrapolates=bool(failures.part and failures.part.where),
+            is_bounded=not failures.unseen_choices,
+        )
 
     @cached_property
     def _points(self) -> int:
         if self._exact and self.grid:
             return self.grid.size
-        return len(np.unique(self._sample.x[: self._sample.drawn], axis=0)) if self._sample else 0
+        assert self._sample
+        return len(np.unique(self._sample.x[: len(self._sample.x) - self._unspread], axis=0))
+
+    @cached_property
+    def _unspread(self) -> int:
+        """The earlier points that only train the emulator."""
+        if self._exact or not self._sample:
+            return 0
+        return len(self._sample.x) - self._sample.drawn - len(self._usable.at_peaks)
 
     def _has_fewer_than(self, points: int) -> bool:
         return not (self._exact or (self._sample and self._sample.drawn >= points))
@@ -120,14 +125,14 @@ class Findings:
             fixable=self._named(analysis.fixable(total, noise_inputs) if varies else []),
             screened_out=self._named([i for i in range(len(ranked)) if i not in seen]),
             unexplained=unexplained,
-            reliable=not (self._is_poor or self._has_fewer_than(analysis.FEWEST_FOR_INTERVALS)),
+            reliable=self._analysis.is_bounded and not self._is_poor,
             varies=varies,
             points=self._points,
             effects={self.design.names[i]: self._effect(i, widest) for i in ranked[:_MOST_CURVES]},
             effects_at=float(reader.at[places[widest]]) if reader.is_series else None,
             along=reader.along,
             at=reader.at[places].tolist() if reader.is_series else None,
-            failures=self._failures,
+            failures=self._failures.part,
         )
 
     @property
@@ -150,63 +155,28 @@ class Findings:
 
     def _effect(self, index: int, place: int) -> MainEffect:
         grid, means = self._analysis.main_effect(index, place)
-        return MainEffect(values=[self._value(index, each) for each in grid], means=means.tolist())
-
-    def _value(self, index: int, coordinate: float) -> Value:
         parameter = self.study.free[self.design.names[index]]
-        if parameter.choices:
-            return Choices(parameter.choices).values[int(coordinate)]
-        return int(coordinate) if parameter.is_whole else float(coordinate)
+        return MainEffect(values=[value_at(parameter, each) for each in grid], means=means.tolist())
 
     @cached_property
-    def _failures(self) -> Failures | None:
-        rows, has_failed = self._usable.outcomes()
-        if not has_failed.any():
-            return None
-        if not (box := failure_box(rows, has_failed)):
-            return Failures(runs=int(has_failed.sum()))
-        where: dict[str, list[Value | None]] = {}
-        for index, (low, high) in sorted(box.limits.items()):
-            choices = [float(k) for k in range(self.design.counts[index]) if low <= k <= high]
-            ends = choices or [low, high]
-            named = [self._value(index, end) if math.isfinite(end) else None for end in ends]
-            where[self.design.names[index]] = named
-        return Failures(
-            runs=int(has_failed.sum()), where=where, runs_there=box.runs, failed_there=box.failed
-        )
-
-    def _about_failures(self) -> Iterator[str]:
-        if not (failures := self._failures) or not self._sample:
-            return
-        runs = f"{counted(failures.runs, 'run')} gave no finite value"
-        runs += ", or only a part of the series" * bool(self._usable.incomplete)
-        if not failures.where:
-            yield f"{runs}, in no region that stands out. The indices rest on the others."
-            return
-        where = " and ".join(self._limits(name, ends) for name, ends in failures.where.items())
-        yield (
-            f"{runs}: {failures.failed_there:,} of the {failures.runs_there:,} where {where}. "
-            "The indices assume that the output goes on there as it does nearby. If the model "
-            "has no meaning there, narrow the bounds."
-        )
-
-    def _limits(self, name: str, ends: list[Value | None]) -> str:
-        shown = [None if end is None else number(end) for end in ends]
-        if self.study.free[name].choices:
-            return f"{name} is {' or '.join(map(str, shown))}"
-        low, high = shown
-        if low and high:
-            return f"{name} is {low} to {high}" if low != high else f"{name} is {low}"
-        return f"{name} is at least {low}" if low else f"{name} is at most {high}"
+    def _failures(self) -> FailureReport:
+        return FailureReport(self.study, self._usable)
 
     def _about_emulator(self, part: Sensitivity) -> Iterator[str]:
         if self._has_fewer_than(analysis.FEWEST_FOR_INTERVALS):
             yield f"{part.points} points are too few to bound the indices. Raise stop.runs."
+        elif self._analysis.rests_on_outliers:
+            yield (
+                "One or two extreme runs hold most of the variance, so the indices cannot be "
+                "bounded. Raise stop.runs, narrow the bounds, or analyse the output's logarithm."
+            )
         elif self._is_poor:
+            is_open = self.study.runs.stated_noise is None and not self.is_noisy
+            hint = " If the seed matters in a part of the space, set runs.noisy = true." * is_open
             yield (
                 f"The emulator is poor: it misses {percent(part.unexplained)} of the variance in "
                 "runs that it has not seen, so the intervals are widened. Raise stop.runs to "
-                "narrow them."
+                f"narrow them.{hint}"
             )
         if names := self._named(self._analysis.noise_inputs):
             yield f"The size of chance changes with {listed(names)}, which no index counts."
@@ -221,10 +191,10 @@ class Findings:
             yield f"The series is long, so it is analysed at {places:,} evenly spaced places."
         if self.reader.has_other_axes:
             yield "The series differ in their places, and are brought onto those of the first run."
-        lost, sample = places - len(self._usable.places), None if self._exact else self._sample
+        lost = places - len(self._usable.places)
         if lost and self.reader.is_series:
             yield f"Places left out, as some run has no finite value there: {lost:,}."
-        if sample and (extra := len(sample.x) - sample.drawn):
+        if extra := self._unspread:
             yield (
                 f"Earlier points that only train the emulator: {extra:,}. They are too few, or "
                 "not spread as the bounds and priors are, so they cannot judge it."

@@ -4,10 +4,11 @@
 |---|---|
 | A point of the sequence, the same as a sweep's | Trains and judges the emulator |
 | The same point with another seed | Measures chance, once the queue has found some |
+| A point near a peak of the output | Trains the emulator, if even points do not resolve peaks |
 | The same point with one parameter drawn again | Samples total indices directly |
 
-The last kind begins when the emulator has all the runs that it can take. No run depends on another
-one's value, so any first part of the runs is a whole design.
+The last kind begins when the emulator has all the runs that it can take. No run depends on the
+budget, so any first part of the runs is a whole design.
 
 On a coarse grid the sequence comes to a point again. Without noise its result then counts again,
 with no run; and once the grid is used up, the indices are exact.
@@ -22,7 +23,8 @@ import numpy as np
 from simseek_core import limits
 from simseek_core.algorithms.budget import Budget
 from simseek_core.algorithms.sensitivity.factorial import FullFactorial
-from simseek_core.algorithms.sensitivity.folds import MOST_TRAINING
+from simseek_core.algorithms.sensitivity.folds import MOST_PLACED, MOST_TRAINING
+from simseek_core.algorithms.sensitivity.peaks import peak_points
 from simseek_core.errors import StudyError
 from simseek_core.goals.driver import (
     Driver,
@@ -36,7 +38,13 @@ from simseek_core.goals.run_queue import RunQueue, row_key
 from simseek_core.goals.seeds import Seeds
 from simseek_core.goals.sensitivity.answer import METHOD, Findings, index_rows
 from simseek_core.goals.sensitivity.result import SensitivityAnswer
-from simseek_core.goals.sensitivity.runs import PointRuns, SampledRuns, SeriesReader
+from simseek_core.goals.sensitivity.runs import (
+    PointRuns,
+    SampledRuns,
+    SeriesReader,
+    UsableRuns,
+    inputs_of,
+)
 from simseek_core.numerics.arrays import Vector
 from simseek_core.outputs import Params
 from simseek_core.result.exports import Row
@@ -48,6 +56,8 @@ _RUNS_A_PARAMETER, _FEWEST_RUNS, _MOST_RUNS = 32, 256, 1024  # the default budge
 _POINTS_A_REPEAT = 3  # under noise
 # A grid counts as used up when the sequence has given this many copies for each point, and more.
 _COPIES_A_POINT, _SPARE_COPIES = 4, 256
+# Points at peaks come in rounds, after so many even ones, and never outnumber those.
+_EVEN_FIRST, _PEAK_ROUND = 128, 64
 _PROBES = 32  # failures with no success that may still be a region's
 _STREAM = 0x50B0
 
@@ -61,6 +71,7 @@ class SensitivityDriver(Driver, tag="sensitivity"):
     """The design's points before this one have been repeated."""
     settled: int = 0
     """Absorbed runs included."""
+    seeks_peaks: bool = True
     is_exhausted: bool = False
     """Without noise, no point is left that is worth a run."""
 
@@ -104,6 +115,8 @@ class SensitivityDriver(Driver, tag="sensitivity"):
                 return
             elif len(self.runs.copies) > _COPIES_A_POINT * len(self.runs.by_row) + _SPARE_COPIES:
                 self._complete_grid()
+            elif self._is_peak_round_due:
+                self._plan_peaks()
             else:
                 self._next_point()
 
@@ -111,6 +124,29 @@ class SensitivityDriver(Driver, tag="sensitivity"):
         """Noise needs a quarter of the runs, so they are kept until it is known if there is any."""
         is_late = 4 * self.queue.issued >= 3 * (budget.stop.runs or np.inf)
         return is_late and self.queue.is_noise_unknown and bool(self.queue.out)
+
+    @property
+    def _is_peak_round_due(self) -> bool:
+        """It does not hold up the workers: with most results still out, even points go on."""
+        even, placed = len(self.runs.design) - len(self.runs.copies), len(self.runs.at_peaks)
+        has_room = even >= _EVEN_FIRST and placed + _PEAK_ROUND <= min(even, MOST_PLACED)
+        return self.seeks_peaks and has_room and 2 * len(self.queue.out) <= self.settled
+
+    def _plan_peaks(self) -> None:
+        runs, inputs = self.runs, inputs_of(self.study, self._design)
+        sample = UsableRuns.of(self.study, runs, self.reader, is_noisy=False).sample(inputs)
+        self.seeks_peaks = False
+        if not sample or sample.drawn < _PEAK_ROUND:
+            return
+        pending = np.reshape([run.row for run in self.queue.out.values()], (-1, inputs.size))
+        failed = np.reshape([point.row for point in runs.points if point.failed], (-1, inputs.size))
+        rng = np.random.default_rng([self.study.seed or 0, _STREAM, len(runs.at_peaks)])
+        with np.errstate(all="ignore"):
+            rows = peak_points(inputs, sample, pending, failed, _PEAK_ROUND, rng)
+        for row in rows:
+            if row_key(row) not in runs.by_row:
+                runs.at_peaks.append(self._runs_at(row))
+                self.seeks_peaks = True
 
     def _plan_under_noise(self) -> None:
         design = self.runs.design

@@ -9,6 +9,7 @@ from simseek_core.states import ENDED
 from simseek_core.study import BaseStudy
 
 _INTERACTIONS_SHOWN = 0.1  # of the variance
+_SHARE_SOMEWHERE = 0.2  # at one place of a series
 
 
 class SensitivityPresenter(Presenter[SensitivityAnswer]):
@@ -35,6 +36,8 @@ class SensitivityPresenter(Presenter[SensitivityAnswer]):
         overall = part.overall
         if self.result.noisy:
             yield f"Chance causes {_share(overall.chance, overall.chance_interval)}."
+        if part.at and (local := [n for n in part.fixable if _most(part, n) > _SHARE_SOMEWHERE]):
+            yield f"Yet where the series varies little, much of that comes from {listed(local)}."
         alone = sum(high for _, high in overall.first_interval.values())
         if alone + overall.chance_interval[1] < 1 - _INTERACTIONS_SHOWN:
             together = 1 - sum(overall.first.values()) - overall.chance
@@ -81,6 +84,11 @@ def _mattering(part: Sensitivity, subject: str) -> str:
         return f"No one parameter is sure to matter to {subject}"
     named = [f"{name} ({part.overall.total[name]:.0%})" for name in part.important]
     return f"The variance of {subject} comes from {listed(named)}"
+
+
+def _most(part: Sensitivity, name: str) -> float:
+    """The largest share that it surely has at a place."""
+    return max(each[0] for each in part.total_interval[name] if isinstance(each, list))
 
 
 def _fixable(part: Sensitivity) -> str:

@@ -28,14 +28,19 @@ class MainEffect(Part):
     means: list[float]
 
 
-class Failures(Part):
-    """The runs that failed or gave an infinite value."""
-
-    runs: int
+class FailureRegion(Part):
     where: dict[str, list[Value | None]] = {}
-    """The box that they gather in: `[low, high]`, null at an open end, or the choices."""
+    """A box: `[low, high]`, null at an open end, or the choices."""
     runs_there: int = 0
     failed_there: int = 0
+
+
+class Failures(FailureRegion):
+    """The runs that failed or gave an infinite value, and the box that they gather in most."""
+
+    runs: int
+    elsewhere: list[FailureRegion] = []
+    """Further boxes, each counting the runs outside those before it."""
 
 
 class Sensitivity(Part):

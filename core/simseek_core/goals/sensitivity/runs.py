@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,22 @@ from simseek_core.goals.sensitivity.measure import analysed_name
 from simseek_core.numerics.arrays import Vector
 from simseek_core.outputs import Outputs
 from simseek_core.saved import Saved
+from simseek_core.space.design import SobolPoints
+from simseek_core.study import BaseStudy
 
 # Places of a series that are analysed, and the most indices over all places and parameters.
 _MOST_PLACES, _MOST_INDICES = 1_000, 10_000
 # So many of the points may be left out for gaps in their series, if that saves so many places.
 _MOST_INCOMPLETE, _LEAST_SAVED = 0.05, 0.2
 _FEWEST_EARLIER = 16  # fewer would pass any test of being evenly spread
+
+
+def inputs_of(study: BaseStudy, design: SobolPoints) -> Inputs:
+    by_factors = [
+        each.log or bool(each.prior and (each.prior.lognormal or each.prior.loglaplace))
+        for each in study.free.values()
+    ]
+    return Inputs(design.values, design.counts.tolist(), by_factors)
 
 
 @dataclass(eq=False)
@@ -86,6 +97,8 @@ class SampledRuns(Saved, tag="sensitivity.runs"):
     """By the index of a point: a parameter, and the point that differs from it in that alone."""
     earlier: dict[RowKey, PointRuns] = field(default_factory=dict)
     """From elsewhere, until the design comes to them."""
+    at_peaks: list[PointRuns] = field(default_factory=list)
+    """Placed where the emulator needs them, so they only train it."""
     by_row: dict[RowKey, PointRuns] = field(default_factory=dict)
     """The first runs at each point."""
 
@@ -110,6 +123,14 @@ class UsableRuns:
     all_places: int
     fewest_runs: int
     is_noisy: bool
+
+    @classmethod
+    def of(
+        cls, study: BaseStudy, runs: SampledRuns, reader: SeriesReader, *, is_noisy: bool
+    ) -> Self:
+        # With locked seeds the mean over all of them is the output, so none may be missing.
+        fewest = study.runs.replications if study.runs.seeds == "locked" else 1
+        return cls(runs, 1 if reader.at is None else len(reader.at), fewest, is_noisy)
 
     @cached_property
     def _tables(self) -> dict[PointRuns, Vector]:
@@ -138,6 +159,10 @@ class UsableRuns:
     def incomplete(self) -> int:
         return len(self._tables) - len(self._usable)
 
+    @property
+    def at_peaks(self) -> list[PointRuns]:
+        return [point for point in self.runs.at_peaks if point in self._usable]
+
     def outcomes(self) -> tuple[Vector, NDArray[np.bool_]]:
         """A row for each run, and whether it failed or was left out."""
         points, gapped = self.runs.points, self._tables.keys() - self._usable.keys()
@@ -157,7 +182,9 @@ class UsableRuns:
         runs, usable, copies = self.runs, self._usable, self.runs.copies * self.is_noisy
         indices = sorted({k for k, point in runs.design.items() if point in usable} - set(copies))
         earlier = [point for point in runs.earlier.values() if point in usable]
-        points = [*(runs.design[index] for index in indices), *earlier]
+        is_spread = self._are_earlier_spread(inputs)
+        others = [*earlier, *self.at_peaks] if is_spread else [*self.at_peaks, *earlier]
+        points = [*(runs.design[index] for index in indices), *others]
         if not (points and len(self.places)):
             return None
         paired = [
@@ -171,7 +198,7 @@ class UsableRuns:
         bases, moved = np.array([pair[:2] for pair in paired], dtype=np.intp).reshape(-1, 2).T
         pairs = Pairs(bases, moved, x[count:], y[count:])
         counts = np.array([len(usable[p]) if self.is_noisy else 1 for p in points], dtype=float)
-        drawn = count if self._are_earlier_spread(inputs) else len(indices)
+        drawn = len(indices) + len(earlier) * is_spread
         sd = sd[:count] * self.is_noisy
         return EvaluatedSample(x[:count], y[:count], counts, sd, drawn, pairs, self.is_noisy)
 
