@@ -1,6 +1,7 @@
 """Pareto fronts beside pymoo's NSGA-II and Optuna's samplers, as shares of the true hypervolume.
 
 python -m benchmarks.pareto [--seeds 5] [--only ZDT1] [--at-once 16] [--no-peers]
+python -m benchmarks.pareto --noise 0.05 --runs 400
 
 The reference point lies a tenth of the true front's range beyond its worst values.
 """
@@ -18,16 +19,26 @@ from simseek_core.search import Search
 RUNS, LONG = 200, 2000
 
 
-def simseek_front(problem, seed, runs=RUNS, at_once=1):
+def simseek_points(problem, seed, runs=RUNS, at_once=1, noise=0.0):
+    """`noise`: its standard deviation, as a share of the true front's range in each objective."""
     names = [f"f{index}" for index in range(problem.front.shape[1])]
     parameters = {f"x{index}": {"min": 0, "max": 1} for index in range(problem.size)}
     goal = {"kind": "pareto", "objectives": dict.fromkeys(names, "minimize")}
     search = Search({"seed": seed, "parameters": parameters, "goal": goal, "stop": {"runs": runs}})
+    spread = noise * np.ptp(filter_dominated(problem.front), axis=0)
     while not search.finished:
         for run in search.ask(at_once):
-            values = problem.objectives(np.array(list(run.params.values())))
+            values = np.random.default_rng(run.seed).normal(true_values(problem, run), spread)
             search.tell(run.id, dict(zip(names, values, strict=True)))
-    return [[point.outputs[name] for name in names] for point in search.result().pareto.points]
+    return search.result().pareto.points
+
+
+def true_values(problem, point):
+    return np.array(problem.objectives(np.array(list(point.params.values()))))
+
+
+def simseek_front(problem, seed, **more):
+    return [true_values(problem, point) for point in simseek_points(problem, seed, **more)]
 
 
 def nsga2_runs(problem, seed, runs, population):
@@ -79,29 +90,55 @@ def shares(method, problem, seeds):
     return np.array(found) / hypervolume(true, ref=reference)
 
 
+def plain_row(problem, seeds, options):
+    method = partial(simseek_front, runs=options.runs, at_once=options.at_once)
+    began, own = time.process_time(), shares(method, problem, seeds)
+    cost = 1e3 * (time.process_time() - began) / len(seeds) / options.runs
+    row = {"simseek": f"{np.median(own):.1%}", "Worst seed": f"{own.min():.1%}"}
+    row["CPU a run (ms)"] = f"{cost:.0f}"
+    for name, peer in {} if options.no_peers else PEERS.items():
+        row[name] = f"{np.median(shares(peer, problem, seeds)):.1%}"
+    return row
+
+
+def noisy_row(problem, seeds, options):
+    """The hypervolume is that of the points' true values."""
+    more = {"runs": options.runs, "at_once": options.at_once, "noise": options.noise}
+    fronts = {seed: simseek_points(problem, seed, **more) for seed in seeds}
+    own = shares(lambda _, seed: [true_values(problem, p) for p in fronts[seed]], problem, seeds)
+    covered = [
+        low <= value <= high
+        for points in fronts.values()
+        for point in points
+        for value, (low, high) in zip(
+            true_values(problem, point), point.intervals.values(), strict=True
+        )
+    ]
+    return {
+        "simseek": f"{np.median(own):.1%}",
+        "Points": f"{np.median(list(map(len, fronts.values()))):.0f}",
+        "Intervals": str(len(covered)),
+        "Coverage": f"{np.mean(covered):.1%}",
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=RUNS, help="simseek's")
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=1001, help="lower ones served in tuning")
     parser.add_argument("--at-once", type=int, default=1)
+    parser.add_argument("--noise", type=float, default=0.0, help="a share of the front's range")
     parser.add_argument("--only", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     parser.add_argument("--no-peers", action="store_true")
     options = parser.parse_args()
-    seeds, peers = range(1, options.seeds + 1), {} if options.no_peers else PEERS
-    header = ["Problem", "Parameters", "simseek", "Worst seed", "CPU a run (ms)", *peers]
-    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
     for name in options.only:
-        problem, began = PROBLEMS[name], time.process_time()
-        own = shares(partial(simseek_front, at_once=options.at_once), problem, seeds)
-        cost = 1e3 * (time.process_time() - began) / len(seeds) / RUNS
-        cells = [
-            name,
-            str(problem.size),
-            f"{np.median(own):.1%}",
-            f"{own.min():.1%}",
-            f"{cost:.0f}",
-        ]
-        cells += [f"{np.median(shares(peer, problem, seeds)):.1%}" for peer in peers.values()]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        row = {"Problem": name, "Parameters": str(PROBLEMS[name].size)}
+        row |= (noisy_row if options.noise else plain_row)(PROBLEMS[name], seeds, options)
+        if name == options.only[0]:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(row.values())} |", flush=True)
 
 
 if __name__ == "__main__":

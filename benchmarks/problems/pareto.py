@@ -3,6 +3,7 @@
 ZDT is from Zitzler, Deb and Thiele (2000), DTLZ2 from Deb et al. (2005), and the others from
 Fonseca and Fleming (1995) and Li and Zhang (2009). ZDT's fronts lie on a face of the cube, which
 flatters a method that clips to the bounds; the "inner" and "coupled" forms move them inside.
+Nothing was tuned on `HELD_OUT`.
 """
 
 from collections.abc import Callable
@@ -23,6 +24,8 @@ SHAPES = {
     "convex": lambda f, g: g - np.sqrt(f * g),
     "concave": lambda f, g: g - f**2 / g,
     "broken": lambda f, g: g - np.sqrt(f * g) - f * np.sin(10 * np.pi * f),
+    "four pieces": lambda f, g: g * (1 - (f / g) ** 2 - f / g * np.sin(8 * np.pi * f)),
+    "three pieces": lambda f, g: g * (1.3 - f + 0.25 * np.cos(5 * np.pi * f + 1)),
 }
 LINE = np.linspace(0, 1, 2001)
 
@@ -63,7 +66,46 @@ def dtlz2(size, count):
     return Problem(size, objectives, sphere / np.linalg.norm(sphere, axis=1)[:, None])
 
 
-PROBLEMS = {
+def turned(shape, size, seed):
+    """The place along the front depends on two parameters, and the distance is a rotated bowl."""
+    rng = np.random.default_rng(seed)
+    turn, best = np.linalg.qr(rng.normal(size=(size - 2,) * 2))[0], rng.uniform(0.2, 0.8, size - 2)
+
+    def objectives(u):
+        f, offsets = 0.7 * u[0] + 0.3 * u[1], turn @ (u[2:] - best) * np.linspace(1, 3, size - 2)
+        return f, SHAPES[shape](f, np.sqrt(1 + offsets @ offsets))
+
+    return Problem(size, objectives, zdt(shape, size).front)
+
+
+def powers(u):
+    """The best values of the others are powers of the first."""
+    return 2 * np.sum((u[1:] - 0.1 - 0.8 * u[0] ** np.linspace(0.5, 2, len(u) - 1)) ** 2)
+
+
+def kinked(u):
+    return np.sum(np.abs(u[1:] - np.linspace(0.8, 0.35, len(u) - 1)) ** 1.5)
+
+
+def dtlz7(size):
+    """Three objectives and four pieces, moved inside."""
+
+    def last(f, g):
+        return 3 * g - np.sum(f * (1 + np.sin(3 * np.pi * f)), axis=-1)
+
+    plane = np.random.default_rng(0).random((40_000, 2))
+    front = np.column_stack([plane, last(plane, 2.0)])
+    return Problem(size, lambda u: (*u[:2], last(u[:2], 2 + inner(u[1:]))), front)
+
+
+HELD_OUT = {
+    "powers-convex": zdt("convex", 8, powers),
+    "turned-concave": turned("concave", 9, 1),
+    "kinked-broken": zdt("four pieces", 7, kinked),
+    "turned-broken": turned("three pieces", 8, 2),
+    "DTLZ7-3": dtlz7(6),
+}
+PROBLEMS = HELD_OUT | {
     "ZDT1": zdt("convex", 10),
     "ZDT2": zdt("concave", 4),
     "ZDT3": zdt("broken", 6),

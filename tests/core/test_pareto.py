@@ -13,6 +13,7 @@ from scipy.optimize import check_grad
 from simseek_core.algorithms.pareto.dominance import knee, nondominated
 from simseek_core.errors import StudyError
 from simseek_core.goals import registry
+from simseek_core.numerics.emulator import Emulator
 from simseek_core.numerics.likely_lengths import Deviance, likely_lengths
 from simseek_core.search import Search
 from simseek_core.study import Settings, Stop
@@ -108,6 +109,43 @@ def test_limits_on_outputs_and_sums_hold_on_the_whole_front():
     assert shortfall(front(search), true, high=0.75) < 0.04
 
 
+def test_weighted_sums_hold_in_every_run_on_steps_and_tiny_scales():
+    parameters = {
+        "a": {"min": 100, "max": 400, "step": 20},
+        "b": {"min": 5, "max": 30, "integer": True},
+        "c": {"min": 1e-20, "max": 1e-18, "log": True},
+    }
+    constraints = [
+        {"sum": {"a": 1, "b": -25}, "at_most": -133},
+        {"sum": {"c": -1e19, "b": -1}, "at_least": -25},
+    ]
+    given = study(40, parameters, constraints=constraints, runs={"noisy": False})
+    search = finish(given, lambda rng, a, b, c: {"f": b, "g": 1e3 / a + 1e-20 / c})
+    a, b, c = np.array([list(run.params.values()) for run in search.runs()]).T
+    assert (a % 20 == 0).all()
+    assert (a - 25 * b).max() <= -133
+    assert (1e19 * c + b).max() <= 25 + 1e-9
+    best = [point.params for point in search.result().pareto.points if point.params["b"] < 22]
+    assert len(best) >= 8
+    assert np.mean([p["a"] == (25 * p["b"] - 133) // 20 * 20 for p in best]) > 0.8
+
+
+def test_an_infinite_output_can_keep_its_limit():
+    def simulate(rng, a, b, c):
+        return convex(rng, a, b, c) | {"life": math.inf if a > 0.5 else 1 / (0.51 - a)}
+
+    search = finish(study(30, constraints=[{"output": "life", "at_least": 3}]), simulate)
+    assert 0.17 < front(search, "f").min() < 0.3
+    assert front(search, "f").max() > 0.8
+
+
+def test_a_huge_penalty_does_not_blind_the_search():
+    def simulate(rng, a, b, c):
+        return convex(rng, a, b, c) if b < 0.8 else {"f": 1e30, "g": 1e30}
+
+    assert shortfall(front(finish(study(), simulate)), high=0.7) < 0.04
+
+
 def test_a_limit_that_nothing_keeps_is_said_so():
     search = finish(study(16, constraints=[{"output": "f", "at_least": 2}]), convex)
     assert search.result().pareto.points == []
@@ -175,6 +213,17 @@ def test_a_region_that_fails_is_avoided():
     assert search.result().runs.failed < 20
 
 
+def test_the_search_stays_near_the_few_points_that_work():
+    search = finish(study(), lambda rng, a, b, c: convex(rng, a, b, c) if b + c < 0.4 else None)
+    assert search.result().runs.done > 12
+
+
+def test_an_exact_cost_of_0_has_no_interval_beside_a_noisy_objective():
+    given = study(40, {"a": {"choices": [0, 1]}})
+    search = finish(given, lambda rng, a: {"f": a, "g": rng.normal(-9 * a)})
+    assert [p.intervals["f"] for p in search.result().pareto.points] == [[0, 0], [1, 1]]
+
+
 def test_a_saved_study_goes_on_as_it_would_have():
     search = Search(study(30))
     for _ in range(17):
@@ -234,3 +283,13 @@ def test_the_likeliest_length_is_short_along_a_ripple_and_not_along_a_steep_plan
     assert check_grad(lambda v: deviance(v)[0], lambda v: deviance(v)[1], at) < 1e-3
     ripple, plane = likely_lengths(x, y, np.ones(2), degree, smooth=False)
     assert plane > 5 * ripple
+
+
+def test_a_ripple_is_told_from_a_bowl_in_few_runs():
+    def function(x):
+        return np.sin(20 * x[:, 3]) + 3 * np.sum((x - 0.3) ** 2, axis=1)
+
+    x, unseen = np.random.default_rng(0).random((2, 60, 8))
+    lengths = likely_lengths(x, function(x), np.ones(8), 1, smooth=False, squares=True)
+    emulator = Emulator(x, function(x), lengths=lengths, degree=1, squares=True)
+    assert np.median(np.abs(emulator.predict(unseen) - function(unseen))) < 0.05

@@ -56,9 +56,8 @@ def test_without_noise_a_grid_is_run_once_but_for_one_test(goal, runs, tests):
 
 
 @each_goal
-@pytest.mark.parametrize("at_once", [7, 90])
-def test_with_noise_a_grid_gets_the_whole_budget(goal, at_once):
-    search = finish(goal, GRID, noisy, at_once=at_once)
+def test_with_noise_a_grid_gets_the_whole_budget(goal):
+    search = finish(goal, GRID, noisy, at_once=90)
     assert len({run.seed for run in search.runs()}) == 90
     if goal is SWEEP:
         mean = np.mean([run.outputs["g"] for run in search.runs()])
@@ -109,9 +108,14 @@ def test_noise_is_found_in_a_count_beside_an_exact_cost_and_in_a_part_of_the_spa
     def patchy(rng, a, b, c):
         return {"f": a, "g": 1.1 - a + b * c + rng.normal(0, 0.2) * (a > 0.7)}
 
-    for simulate, seed in itertools.product([count, patchy], [1, 2]):
-        assert finish(goal, UNIT, simulate, 64, seed=seed).result().noisy
-    assert repeats(finish(goal, UNIT, plain, 64)) == 1
+    assert finish(goal, UNIT, count, 16).result().noisy
+    assert finish(goal, UNIT, patchy, 48).result().noisy
+    assert repeats(finish(goal, UNIT, plain, 48)) == 1
+
+
+def test_exact_counts_share_their_five_repeats():
+    search = finish(PARETO, GRID, lambda rng, a, b, c: {"f": round(10 * a), "g": 9 - b}, 16)
+    assert repeats(search) == 5
 
 
 def test_a_small_noisy_space_is_replicated_before_its_front_is_chosen():

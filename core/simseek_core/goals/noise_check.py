@@ -120,9 +120,14 @@ class SeedTests(Saved, tag="noise-check.each"):
         for x, numbers in sorted(self.first, key=lambda point: _whole_count(point[1])):
             self.tests = self.tests or [SeedTest() for _ in numbers]
             self._offer(x, numbers)
-        self.first = []
         for test in self.tests:
             test.conclude()
+        counts = [at for at, t in enumerate(self.tests) if t.subject and _is_whole(t.subject[1])]
+        if counts[1:] and self.first:  # they share the point at which none is small
+            x, numbers = max(self.first, key=lambda p: float(np.log1p(np.abs(p[1][counts])).sum()))
+            for at in counts:
+                self.tests[at].subject = x, numbers[at, None]
+        self.first = []
 
     def _offer(self, x: Vector, numbers: Vector) -> None:
         for test, own in zip(self.tests, numbers[:, None], strict=True):

@@ -20,6 +20,7 @@ from simseek_core.study import BaseStudy
 
 # Scatter is looked for once: at this share of the budget, or at this many points if that is sooner.
 _SCATTER_SHARE, _SCATTER_POINTS = 0.4, 120
+_MOST_RETESTS = 2  # rounded outputs always scatter, and have had their five repeats
 _LEAST_SCATTER = 0.05  # of an output's standard deviation
 
 RowKey = tuple[float, ...]
@@ -125,7 +126,9 @@ class RunQueue(Saved, tag="run-queue"):
         scatter = _scatter(np.where(box.log, np.log(np.where(box.log, rows, 1)), rows), values)
         point, place = np.unravel_index(scatter.argmax(), scatter.shape)
         if scatter[point, place] > _LEAST_SCATTER:
-            self.tests.tests[place].repeat(rows[point], values[point, place, None])
+            test = self.tests.tests[place]
+            test.repeat(rows[point], values[point, place, None])
+            test.unsent = min(test.unsent, _MOST_RETESTS)
 
     def settle(self, key: int, finding: Finding | None) -> QueuedRun:
         run, numbers = self.out.pop(key), _numbers(finding)

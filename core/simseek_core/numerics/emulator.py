@@ -37,6 +37,7 @@ class Emulator:
       LL'. The default is the inputs' standard deviations.
     - `degree`: of the tail, 0 to 2, with the kernel r, r³ or r⁵. Lower suits rougher outputs. It is
       lowered while the runs are too few.
+    - `squares`: a tail of degree 1 has each input's square too, for far fewer runs than degree 2.
     - `centres`: with more runs than this, the spline rests on a well-spread subset of them and is
       fitted to all by least squares.
 
@@ -52,6 +53,7 @@ class Emulator:
         weights: Vector | None = None,
         lengths: Vector | None = None,
         degree: int = 2,
+        squares: bool = False,
         centres: int = MOST_CENTRES,
     ) -> None:
         if not (len(x) == len(y) > 0 and np.isfinite(x).all() and np.isfinite(y).all()):
@@ -62,6 +64,7 @@ class Emulator:
         self._whiten = _whitening(x, lengths)
         self._points = self._scaled(x)
         self._degree = affordable_degree(degree, *x.shape)
+        self._has_squares = squares and affords_squares(*x.shape)
         self._centres = self._points[spread_subset(self._points, centres)]
         self._outputs = _Components.of(y.reshape(len(y), -1))
         self._fit(y.reshape(len(y), -1), smooth)
@@ -80,7 +83,7 @@ class Emulator:
     def predict(self, x: Vector) -> Vector:
         """The outputs at each row of `x`; under noise, their means."""
         points = self._scaled(x)
-        scores = monomials(points, self._degree) @ self._tail
+        scores = self._monomials(points) @ self._tail
         step = max(_BLOCK // len(self._centres), 1)
         for first in range(0, len(points), step):
             rows = slice(first, first + step)
@@ -90,7 +93,7 @@ class Emulator:
     def sd(self, x: Vector) -> Vector:
         """The kriging standard error of `predict`. It leaves out the noise of a new run."""
         points = self._scaled(x)
-        by_tail = monomials(points, self._degree) @ self._tail_solver
+        by_tail = self._monomials(points) @ self._tail_solver
         shares = by_tail * self._root
         kernel = self._kernel(points, self._centres)
         through_runs = shares @ self._kernel(self._points, self._centres)
@@ -130,6 +133,9 @@ class Emulator:
     def _scaled(self, x: Vector) -> Vector:
         return np.asarray((x - self._origin) @ self._whiten)
 
+    def _monomials(self, points: Vector) -> Vector:
+        return monomials(points, self._degree, squares=self._has_squares)
+
     def _kernel(self, a: Vector, b: Vector) -> Vector:
         """−r, r³ or −r⁵: with these signs it is positive definite beside its tail."""
         squares = squared_distances(a, b)
@@ -140,7 +146,7 @@ class Emulator:
 
     def _fit(self, y: Vector, smooth: bool) -> None:
         root = self._root[:, None]
-        tail = root * monomials(self._points, self._degree)
+        tail = root * self._monomials(self._points)
         span, values, turn = _truncated_svd(tail)
         self._tail_solver = (turn.T / values) @ span.T
         kernel = root * self._kernel(self._points, self._centres)
@@ -171,7 +177,7 @@ class Emulator:
             self._eigenvalues, self._to_coefficients = values, self._root[:, None] * basis
             return basis
         own = self._kernel(self._centres, self._centres)
-        values, vectors = _eigen_beside(own, monomials(self._centres, self._degree))
+        values, vectors = _eigen_beside(own, self._monomials(self._centres))
         kept = values > _LEAST_RIDGE * values.max(initial=0)
         unit = vectors[:, kept] / np.sqrt(values[kept])
         features = kernel @ unit
@@ -259,11 +265,17 @@ def affordable_degree(degree: int, runs: int, inputs: int) -> int:
     return 1 if degree >= 1 and runs > inputs else 0
 
 
-def monomials(points: Vector, degree: int) -> Vector:
+def affords_squares(runs: int, inputs: int) -> bool:
+    return runs >= _RUNS_A_TERM * (2 * inputs + 1)
+
+
+def monomials(points: Vector, degree: int, *, squares: bool = False) -> Vector:
     """1, x and the products of two coordinates, up to that degree: a row for each point."""
     terms = [np.ones((len(points), 1)), points][: degree + 1]
     if degree == 2:
         terms += [points[:, i:] * points[:, i, None] for i in range(points.shape[1])]
+    elif degree == 1 and squares:
+        terms.append(points**2)
     return np.hstack(terms)
 
 

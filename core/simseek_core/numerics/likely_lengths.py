@@ -8,25 +8,39 @@ from scipy.linalg import cho_solve, lapack, null_space
 from scipy.optimize import minimize
 
 from simseek_core.numerics.arrays import Vector
-from simseek_core.numerics.emulator import affordable_degree, monomials, squared_distances
+from simseek_core.numerics.emulator import (
+    affordable_degree,
+    affords_squares,
+    monomials,
+    squared_distances,
+)
 
 _STEPS = 14  # of L-BFGS; a caller that tunes again goes on from the last lengths
 _APART = 1.5  # the prior's standard deviation of the lengths' logarithms
 _LOG_LENGTH_RANGE = (-3.5, 3.5)
 _LOG_RIDGE_RANGE, _FIRST_LOG_RIDGE = (-22.0, 2.0), -5.0
+# A ripple along one input is a narrow optimum, so each is tried at this much less in the logarithm.
+_RIPPLE, _MOST_FOR_RIPPLES = 3.5, 1500
 _UNFIT = 1e12
 
 
-def likely_lengths(x: Vector, y: Vector, start: Vector, degree: int, *, smooth: bool) -> Vector:
-    """For `Emulator(x, y, lengths=..., degree=degree, smooth=smooth)`, with one output."""
-    deviance = Deviance(x, y, affordable_degree(degree, *x.shape))
+def likely_lengths(
+    x: Vector, y: Vector, start: Vector, degree: int, *, smooth: bool, squares: bool = False
+) -> Vector:
+    """For an `Emulator` of one output, with the same arguments."""
+    squares = squares and affords_squares(*x.shape)
+    deviance = Deviance(x, y, affordable_degree(degree, *x.shape), squares=squares)
     if not deviance.has_residuals:
         return start
     ridges = _LOG_RIDGE_RANGE if smooth else (_LOG_RIDGE_RANGE[0],) * 2
+    # Only squares take up a bowl along the other inputs, which would hide the ripple.
+    seeks_ripples = squares and x.size <= _MOST_FOR_RIPPLES
     logs = np.clip(np.log(start) - np.log(start).mean(), *_LOG_LENGTH_RANGE)
+    guesses = [logs, *(-_RIPPLE * np.eye(len(start)) if seeks_ripples else [])]
+    guesses = [np.append(each, np.clip(_FIRST_LOG_RIDGE, *ridges)) for each in guesses]
     found = minimize(
         deviance,
-        np.append(logs, np.clip(_FIRST_LOG_RIDGE, *ridges)),
+        min(guesses, key=lambda guess: deviance(guess)[0]) if guesses[1:] else guesses[0],
         jac=True,
         method="L-BFGS-B",
         bounds=[_LOG_LENGTH_RANGE] * len(start) + [ridges],
@@ -38,9 +52,9 @@ def likely_lengths(x: Vector, y: Vector, start: Vector, degree: int, *, smooth: 
 class Deviance:
     """Per run, with its gradient, as a function of the logarithms of the lengths and the ridge."""
 
-    def __init__(self, x: Vector, y: Vector, degree: int) -> None:
+    def __init__(self, x: Vector, y: Vector, degree: int, *, squares: bool = False) -> None:
         self._x, self._power = x - x.mean(axis=0), 2 * degree + 1
-        self._beside = null_space(monomials(self._x, degree).T, rcond=1e-8)
+        self._beside = null_space(monomials(self._x, degree, squares=squares).T, rcond=1e-8)
         self._y = self._beside.T @ ((y - y.mean()) / (y.std() or 1.0))
         self.has_residuals = len(self._y) > 2 and self._y @ self._y > 1e-16
         """Whether the tail leaves anything for the spline to follow."""

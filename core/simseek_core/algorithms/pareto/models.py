@@ -14,6 +14,7 @@ from simseek_core.saved import Saved
 # lies this share of the range beyond the runs. The first kind tames huge values, and the second
 # a plateau.
 _WARPS = ((0, 0.0), (1, 0.1), (1, 0.003), (-1, 0.05), (-1, 1e-3), (-1, 1e-6))
+_TAILS = ((1, False), (1, True), (2, False))  # the degree, and whether it has squares
 _BEYOND = 0.5  # of the runs' range: predictions further out than this are not believed
 
 
@@ -23,6 +24,7 @@ class Hyperparameters(Saved, tag="pareto.tuning"):
     by_axis: Vector
     """The likeliest along the axes, from which the next tuning starts; `lengths` may be oblique."""
     degree: int = 1
+    squares: bool = False
     warp: int = 0
 
     @classmethod
@@ -40,9 +42,10 @@ class Hyperparameters(Saved, tag="pareto.tuning"):
         found = tried(last or cls(np.ones(x.shape[1]), np.ones(x.shape[1])))
         warped, start = _Warp(y, *_WARPS[found[1].warp]).forward(y), found[1].by_axis
         options = [found]
-        for degree in (1, 2):
-            start = likely_lengths(x, warped, start, degree, smooth=weights is not None)
-            options.append(tried(cls(start, start, degree)))
+        smooth = weights is not None
+        for degree, squares in _TAILS:
+            start = likely_lengths(x, warped, start, degree, smooth=smooth, squares=squares)
+            options.append(tried(cls(start, start, degree, squares)))
         best = min(options, key=lambda each: each[0])[1]
         own = _emulator(x, _Warp(y, *_WARPS[best.warp]).forward(y), weights, best)
         options.append(tried(replace(best, lengths=own.active_lengths(x))))
@@ -52,7 +55,13 @@ class Hyperparameters(Saved, tag="pareto.tuning"):
 def _emulator(x: Vector, y: Vector, weights: Vector | None, tuning: Hyperparameters) -> Emulator:
     smooth = weights is not None
     return Emulator(
-        x, y, smooth=smooth, weights=weights, lengths=tuning.lengths, degree=tuning.degree
+        x,
+        y,
+        smooth=smooth,
+        weights=weights,
+        lengths=tuning.lengths,
+        degree=tuning.degree,
+        squares=tuning.squares,
     )
 
 

@@ -8,18 +8,20 @@ import numpy as np
 
 from simseek_core.algorithms.pareto.dominance import knee, nondominated
 from simseek_core.data.feasibility import output_limits
+from simseek_core.goals.driver import Finding
 from simseek_core.goals.pareto.keys import ParetoGoal
 from simseek_core.goals.pareto.points import Finalist, Replicates, TriedPoint
 from simseek_core.goals.pareto.result import FrontPoint, Pareto, ParetoAnswer
 from simseek_core.numerics.arrays import Vector
 from simseek_core.numerics.interval import mean_interval
-from simseek_core.outputs import match_name
+from simseek_core.outputs import match_name, spell
 from simseek_core.result.exports import Row, header
 from simseek_core.result.numerals import counted, number
 from simseek_core.study import BaseStudy
 
 METHOD = "emulator"
 _WHY = "Emulators of the objectives say which runs would add most to the front."
+_FEWEST_CONFIRMING = 4  # runs of a point; with fewer, chance decides which points are dominated
 
 
 class Objectives:
@@ -29,6 +31,11 @@ class Objectives:
         self.study, self.goal = study, study.goal.of(ParetoGoal)
         self.names, self.limits = list(self.goal.objectives), output_limits(study)
         self.columns = [*self.names, *(rule.output for rule in study.constraints if rule.output)]
+
+    def usable(self, finding: Finding | None) -> Finding | None:
+        """A limited output may be infinite, as a time to failure is. An objective may not."""
+        is_finite = finding and np.isfinite(finding.response[: len(self.names)]).all()
+        return finding if is_finite else None
 
     def counts(self, runs: Replicates) -> bool:
         """With locked seeds a point's value is the mean over all of them."""
@@ -40,7 +47,7 @@ class Objectives:
         mean, count = runs.mean.tolist(), len(runs.responses)
         excess = [each.excess(mean[self.columns.index(each.output)], count) for each in self.limits]
         losses = np.append(np.multiply(self.goal.signs, mean[: len(self.names)]), excess)
-        return np.asarray(np.nan_to_num(losses))
+        return np.where(np.isnan(losses), np.inf, losses)
 
 
 @dataclass
@@ -90,14 +97,20 @@ class FrontReport:
             part.knee, part.has_knee = knee(own[rows])
         return part
 
+    @cached_property
+    def _varies(self) -> list[bool]:
+        """For each column, whether the seed has changed it at any point."""
+        tables = [np.array(p.runs.responses) for p in self.points if p.runs.responses]
+        return list(np.any([(table != table[0]).any(axis=0) for table in tables], axis=0))
+
     def _front_point(self, point: TriedPoint, runs: Replicates) -> FrontPoint:
         columns = self.objectives.columns
-        means = dict(zip(columns, runs.mean.tolist(), strict=True))
+        means = dict(zip(columns, map(spell, runs.mean.tolist()), strict=True))
         others = {name: each for name, each in runs.others.items() if not match_name(name, means)}
         intervals = None
         if self._confirmed:
-            by_column = zip(columns, np.transpose(runs.responses), strict=True)
-            intervals = {name: list(mean_interval(values)) for name, values in by_column}
+            by_column = zip(columns, np.transpose(runs.responses), self._varies, strict=True)
+            intervals = {name: _interval(values, varies) for name, values, varies in by_column}
         return FrontPoint(
             params=point.params,
             outputs=means | others,
@@ -127,6 +140,8 @@ class FrontReport:
             yield f"No point keeps every limit{missed}. Loosen one, or raise stop.runs."
         if points and self.is_noisy and has_ended and not self._confirmed:
             yield "Too few runs confirm the front, so luck flatters it. Raise stop.runs."
+        elif self._confirmed and has_ended and any(p.runs < _FEWEST_CONFIRMING for p in points):
+            yield "So few runs confirm each point that the front may lack some. Raise stop.runs."
         unsure = sum(
             any(not limit.is_kept(end) for limit in limits for end in point.intervals[limit.output])
             for point in points
@@ -158,3 +173,10 @@ class FrontReport:
                 *values,
                 part.role(place) or None,
             ]
+
+
+def _interval(values: Vector, varies: bool) -> list[float]:
+    """An exact cost of 0 or 1 must not pass for a yes or no that has always agreed."""
+    if varies and np.isfinite(values).all():
+        return list(mean_interval(values))
+    return [float(values.min()), float(values.max())]

@@ -9,7 +9,7 @@ import numpy as np
 
 from simseek_core import limits
 from simseek_core.algorithms.budget import Budget
-from simseek_core.algorithms.pareto.search import ParetoSearch
+from simseek_core.algorithms.pareto.search import FEWEST_FITTED, ParetoSearch
 from simseek_core.algorithms.pareto.variation import Variation
 from simseek_core.errors import StudyError
 from simseek_core.goals.driver import (
@@ -33,7 +33,6 @@ from simseek_core.space.parameters import require_bounds
 from simseek_core.study import BaseStudy, Stop
 
 _RUNS_A_PARAMETER, _FEWEST_RUNS = 20, 200  # the default budget, which noise doubles
-_FEWEST_FITTED = 4
 _WAVES = 5  # however many workers there are, the search learns from results this often
 _ROUND, _POINTS_A_PICK, _LARGEST_ROUND = 4, 40, 32  # a round picks more points as a study grows
 # Shares of the budget, after which the search stops exploring, and a noisy front is confirmed.
@@ -100,7 +99,7 @@ class ParetoDriver(Driver, tag="pareto"):
     def _design_size(self, runs: int | None) -> int:
         size, per_point = len(self.study.free), self.study.runs.replications
         wanted = (2 * size + 4) * (2 if self._is_noisy and per_point == 1 else 1)
-        return max(min(wanted, (runs or limits.LARGEST_COUNT) // per_point // 3), _FEWEST_FITTED)
+        return max(min(wanted, (runs or limits.LARGEST_COUNT) // per_point // 3), FEWEST_FITTED)
 
     def propose(self, count: int, budget: Budget) -> list[Request]:
         def plan(wanted: int) -> None:
@@ -130,7 +129,9 @@ class ParetoDriver(Driver, tag="pareto"):
         )
         if len(out) >= most_out:
             return
-        has_results = len(self.search.results) >= max(size * 2 // 3, _FEWEST_FITTED)
+        do_most_fail = len(self.search.failed) >= size
+        fewest = 1 if do_most_fail else max(size * 2 // 3, FEWEST_FITTED)
+        has_results = len(self.search.results) >= fewest
         if has_results and len(self.points) >= size and not self.picked:
             wanted = -(-min(wanted, most_out - len(out)) // runs.replications)
             self._pick(wanted, explores=used < _EXPLORING)
@@ -195,14 +196,14 @@ class ParetoDriver(Driver, tag="pareto"):
         self.queue.add(finalist.point.row, finalist, seed)
 
     def observe(self, key: int, finding: Finding | None) -> None:
-        run = self.queue.settle(key, finding)
+        run, finding = self.queue.settle(key, finding), self._objectives.usable(finding)
         if isinstance(run.owner, Finalist):
             run.owner.fresh.add(finding)
         self._add(self._point(run.row), finding)
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
         if (row := self.queue.absorb(params, finding, seed)) is not None:
-            self._add(self._point(row), finding)
+            self._add(self._point(row), self._objectives.usable(finding))
 
     def _add(self, point: TriedPoint, finding: Finding | None) -> None:
         runs = point.runs

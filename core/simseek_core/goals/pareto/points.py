@@ -23,7 +23,7 @@ class Replicates(Saved, tag="pareto.replicates"):
     failed: int = 0
 
     def add(self, finding: Finding | None) -> None:
-        if finding is None or not np.isfinite(finding.response).all():
+        if finding is None:
             self.failed += 1
             return
         self.responses.append(finding.response)
@@ -37,7 +37,8 @@ class Replicates(Saved, tag="pareto.replicates"):
     def mean(self) -> Vector:
         """Exactly the runs' value, where they agree."""
         table = np.array(self.responses)
-        means: Vector = (table / len(table)).sum(axis=0)
+        with np.errstate(invalid="ignore"):
+            means: Vector = (table / len(table)).sum(axis=0)
         return np.asarray(np.where((table == table[0]).all(axis=0), table[0], means))
 
 
