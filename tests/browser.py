@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 FLAGS = [
     "--disable-background-networking",
@@ -35,3 +36,8 @@ def complaints(page):
     page.on("console", lambda message: message.type == "error" and found.append(message.text))
     page.on("pageerror", lambda error: found.append(str(error)))
     return found
+
+
+def layout_faults(page):
+    """What is cut off, sticks out or overlaps, in the page and in the plots that are drawn."""
+    return page.evaluate(Path(__file__).with_name("layout_faults.js").read_text())

@@ -2,6 +2,7 @@
 
 import math
 import random
+from functools import cache
 
 from simseek import Search
 
@@ -188,6 +189,11 @@ def searched(study, simulate, runs=math.inf):
             else:
                 search.tell(run.id, told["outputs"])
     return search
+
+
+@cache
+def finished(kind):
+    return searched(STUDIES[kind], SIMULATORS[kind])
 
 
 def advance(server, study_id, simulate, runs=math.inf, at_once=10):

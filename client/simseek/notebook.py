@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas
 
 _SPELT = {text: float(text) for text in ("inf", "-inf", "nan")}
-_TITLE_PIXELS = 44
+_TITLE_PIXELS, _TITLE_LETTERS = 44, 70
 
 
 class FigureList(list[Any]):
@@ -50,9 +50,17 @@ class FigureList(list[Any]):
 def _figure(plot: Mapping[str, Any]) -> Any:
     from plotly.graph_objects import Figure
 
+    from simseek_core.figures.look import label
+
     figure = Figure(plot["figure"])
     return figure.update_layout(
-        title={"text": plot["title"], "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}},
+        title={
+            "text": label(plot["title"], _TITLE_LETTERS),
+            "x": 0.01,
+            "y": 1,
+            "yanchor": "top",
+            "pad": {"t": 12},
+        },
         margin={"t": figure.layout.template.layout.margin.t + _TITLE_PIXELS},
         height=figure.layout.height + _TITLE_PIXELS,
         meta={"caption": plot["caption"]},

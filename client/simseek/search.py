@@ -24,12 +24,12 @@ if TYPE_CHECKING:
 def evidence_of(search: search.Search) -> "Evidence":
     from simseek_core.figures.evidence import LATEST_RUNS, Evidence, slim, thin
 
-    study, runs = search.study, search.runs()
+    study, runs, result = search.study, search.runs(), search.result()
     finished = {run.id: run for run in runs if run.state in ("done", "failed")}
-    kept = thin(study, [(run.id, run.value) for run in finished.values()])
+    kept = thin(study, [(run.id, run.value) for run in finished.values()], result.best)
     drawn = [slim(study, finished[run]) for run in kept]
     latest, now = runs[-LATEST_RUNS:], time.time()
-    return Evidence(study, search.result(), drawn, latest, search.predict, search.table, now)
+    return Evidence(study, result, drawn, latest, search.predict, search.table, now)
 
 
 @dataclass

@@ -40,6 +40,8 @@ class Summary(Card):
     """Those that suit its goal."""
     exports: dict[str, str]
     """Its tables beside the runs, each with what it holds."""
+    value_name: str
+    """What a run's value is called."""
     value_words: list[str]
     """What a run's values 0, 1, ... stand for, if they are not quantities."""
     actions: list[Action]
@@ -93,6 +95,7 @@ def summarise(
         stop=result.stop,
         stop_rules=list(presenter.stop_rules),
         exports=presenter.exports(),
+        value_name=study.goal.value_name if study else "Value",
         value_words=list(presenter.value_words),
         actions=[action for action, (states, _) in ACTIONS.items() if result.state in states],
     )

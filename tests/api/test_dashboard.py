@@ -7,10 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 import simseek
-from tests.browser import chromium, complaints, find_chromium
+from tests.browser import chromium, complaints, find_chromium, layout_faults
 from tests.pictured import FIGURES, SIMULATORS, STUDIES, advance
 from tests.sent_models import write_study
-from tests.servers import EXAMPLES, TOKEN, Server
+from tests.servers import EXAMPLES, TOKEN, Server, until
 
 pytestmark = pytest.mark.skipif(
     not (find_chromium() or os.environ.get("CI")), reason="Chromium is not on PATH"
@@ -104,6 +104,78 @@ def test_each_kind_of_study_is_shown_while_it_runs(page, server, kind):
     expect(page.locator(".facts")).to_contain_text(f"{result['runs']['done']} done")
     for key in sorted(FIGURES[kind] | {"timeline"}):
         drawn(page, key)
+    assert layout_faults(page) == []
+
+
+def test_plots_are_announced_until_they_come(page, server):
+    study_id = open_study(page, server, STUDIES["budget"])
+    expect(page.get_by_role("status")).to_contain_text("Plots will appear here")
+    advance(server, study_id, SIMULATORS["budget"], 3)
+    drawn(page, "budget")
+    expect(page.get_by_role("status")).to_be_hidden()
+
+
+def test_many_long_names_are_neither_cut_off_nor_laid_over_each_other(page, server):
+    names = [f"share_of_the_budget_that_goes_to_programme_{place}" for place in range(18)]
+    study = STUDIES["simplex"] | {"parameters": {name: {"start": 1} for name in names}}
+    open_study(page, server, study, lambda params, seed: sum(params.values()), runs=8)
+    press(page, "Show all 18 rows")
+    expect(page.locator(".top tbody tr")).to_have_count(18)
+    for width in (1200, 360):
+        page.set_viewport_size({"width": width, "height": 700})
+        for key in ("paths", "parameters"):
+            expect(drawn(page, key).locator(".annotation, .x2title").last).to_contain_text(
+                "gramme_"
+            )
+        until(lambda: not layout_faults(page), what=f"a clean page at {width} pixels")
+    page.locator(".top .tables .card").evaluate("card => card.style.maxHeight = '99px'")
+    assert layout_faults(page)[0].startswith("Cut off below: Best point")
+
+
+def test_a_chosen_point_of_the_front_shows_its_parameters(page, server):
+    study_id = open_study(page, server, STUDIES["pareto"], SIMULATORS["pareto"], runs=24)
+    points = server.get(f"/v1/studies/{study_id}")["pareto"]["points"]
+
+    def expect_point(place):
+        expect(page.get_by_role("combobox", name="Point")).to_have_value(str(place))
+        shown = page.locator(".point-chooser dt:text-is('rate') + dd").text_content()
+        assert float(shown) == pytest.approx(points[place]["params"]["rate"], rel=1e-4)
+
+    markers = drawn(page, "front").locator(".scatterlayer .trace").nth(1).locator(".point")
+    expect(markers).to_have_count(len(points))
+    markers.first.click(force=True)  # plotly's own layer lies on top, and takes the click
+    expect_point(0)
+    page.get_by_role("combobox", name="Point").press("End")
+    expect_point(len(points) - 1)
+    with page.expect_download() as download:
+        press(page, "Export front")
+    assert len(download.value.path().read_text().splitlines()) == len(points) + 1
+
+
+def test_studies_are_ticked_and_compared_at_an_address_of_their_own(page, server):
+    ids = []
+    for name, runs in ((f"rival {MARKUP}", 6), (f"rival {SCRIPT}", 9)):
+        study = STUDIES["budget"] | {"name": name, "stop": {"runs": runs}}
+        ids.append(server.post("/v1/studies", study)["id"])
+        advance(server, ids[-1], SIMULATORS["budget"], 6)
+        expect(page.get_by_role("button", name="Compare", include_hidden=True)).to_be_disabled()
+        page.get_by_label(f"Compare {name}").check()
+    press(page, "Compare")
+    expect(page).to_have_url(f"{server.url}/#/compare/{','.join(ids)}")
+    expect(page.locator(".compared h2")).to_have_text([f"A: rival {MARKUP}", f"B: rival {SCRIPT}"])
+    expect(drawn(page, "progress-1").locator(".legendtext").first).to_contain_text(
+        "A: rival <a href"
+    )
+    expect(page.get_by_role("table", name="What differs").locator("td")).to_have_text(
+        ["stop.runs", "6", "9"]
+    )
+    advance(server, ids[1], SIMULATORS["budget"])
+    expect(page.locator(".compared .state")).to_have_text(["finished", "finished"])
+    assert page.locator("main img, .main-svg a").count() == 0
+    assert layout_faults(page) == []
+    page.goto(f"{server.url}/#/compare/{ids[0]}")
+    expect(page.get_by_role("alert")).to_contain_text("give 2 to 6 different studies")
+    expect_refusals(page, "422")
 
 
 def test_a_selections_candidates_are_saved_as_a_table(page, server):
@@ -114,7 +186,12 @@ def test_a_selections_candidates_are_saved_as_a_table(page, server):
 
 
 def test_a_slice_follows_its_sliders_and_axes(page, server):
-    open_study(page, server, STUDIES["slices"], SIMULATORS["slices"], runs=30)
+    stepped = STUDIES["slices"]["parameters"] | {"d": {"min": 0.1, "max": 1.05, "step": 0.3}}
+    study = STUDIES["slices"] | {"parameters": stepped}
+    open_study(page, server, study, SIMULATORS["slices"], runs=30)
+    for key, value in (("Home", "0.1"), ("ArrowRight", "0.4"), ("ArrowRight", "0.7")):
+        page.get_by_label(re.compile("^d = ")).press(key)
+        expect(page.get_by_label(f"d = {value}", exact=True)).to_be_visible()
     page.get_by_label(re.compile("^d = ")).press("End")
     expect(page.locator("figcaption").first).to_contain_text("d = 1.000")
     page.get_by_label("Across").select_option("c")
@@ -245,9 +322,9 @@ def test_users_text_stays_text_on_a_narrow_screen_and_in_the_report(
     for shown in (page, report):
         expect(shown.locator(".notes")).to_have_text(SCRIPT * 9)
         expect(shown.locator(".headline")).to_contain_text(MARKUP)
-        expect(drawn(shown, "parameters").locator(".xtitle")).to_have_text(f"{MARKUP[:21]}…")
+        expect(drawn(shown, "parameters").locator(".xtitle")).to_have_text(MARKUP)
         assert shown.locator("main img, .main-svg a").count() == 0
-        assert shown.evaluate("document.documentElement.scrollWidth") <= 360
+        assert layout_faults(shown) == []
     assert errors == []
     report.close()
 

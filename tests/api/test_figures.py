@@ -1,6 +1,6 @@
 import json
 import math
-from functools import cache
+import re
 
 import numpy as np
 import pytest
@@ -14,12 +14,8 @@ from simseek_core.figures.view import View
 from simseek_core.goals.optimum import strongest
 from simseek_core.goals.registry import draw
 from simseek_core.schema import Study
-from tests.pictured import FIGURES, SIMULATORS, STUDIES, searched
-
-
-@cache
-def finished(kind):
-    return searched(STUDIES[kind], SIMULATORS[kind])
+from simseek_core.summary import summarise
+from tests.pictured import FIGURES, SIMULATORS, STUDIES, finished, searched
 
 
 def figures(search, *arguments, **options):
@@ -81,6 +77,59 @@ def test_the_best_so_far_leaves_out_runs_that_break_a_limit():
     allowed = [run.value for run in search.runs() if run.params["x"] >= 1.3]
     assert max(traces(drawn, "Breaks a limit")[0]["y"]) > max(allowed)
     assert traces(drawn, "Best so far")[0]["y"][-1] == max(allowed)
+
+
+def test_the_star_is_at_the_run_that_found_the_answer_also_in_a_thinned_study(monkeypatch):
+    monkeypatch.setattr("simseek_core.figures.evidence._MOST_RUNS", 15)
+    study = STUDIES["noisy"] | {"runs": {"noisy": False}, "method": "asd", "stop": {"runs": 90}}
+    search = searched(study, lambda p, seed: {"height": -((p["x"] - 1) ** 2), "reach": p["x"]})
+    found = next(run for run in search.runs() if run.params == search.result().best.params)
+    assert found.id < len(search.runs())
+    (star,) = traces(figures(search)["progress"], "Answer")
+    assert (star["x"], star["y"]) == ([found.id], [found.value])
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_the_quick_figures_never_wait_for_the_method(kind):
+    evidence = evidence_of(finished(kind))
+    whole = [plot.key for plot in draw(evidence, View()).items]
+    evidence.predict = evidence.table = None
+    quick = draw(evidence, View(is_quick=True))
+    assert quick.items
+    assert quick.has_more == ([plot.key for plot in quick.items] != whole)
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"kind": "minimize", "output": "deaths"},
+        {"kind": "boundary", "output": "deaths", "above": 1, "probability": 0.5},
+        {"kind": "sweep", "points": 12},
+        {"kind": "sensitivity", "output": "deaths"},
+        {"kind": "pareto", "objectives": dict.fromkeys(["deaths", "costs", "days"], "minimize")},
+    ],
+)
+def test_no_sentence_takes_a_name_for_a_singular_noun(goal):
+    def simulate(params, seed):
+        return {"deaths": 2 * params["doses"], "costs": -params["doses"], "days": params["doses"]}
+
+    study = {"parameters": {"doses": {"min": 0, "max": 1}}, "goal": goal, "stop": {"runs": 16}}
+    search = searched(study | {"seed": 1}, simulate)
+    summary = summarise(search.result(), search.study)
+    said = f"{summary.question} {summary.headline} {summary.details}"
+    assert "deaths" in said
+    assert not re.search(r"(?<!of )(deaths|costs|days|doses)( so far)? (is|has|was)\b", said)
+
+
+def test_the_outputs_that_a_limit_concerns_are_shown_at_the_best_point():
+    result = finished("noisy").result()
+    ((name, shown),) = summarise(result).tables[1].rows
+    assert (name, float(shown)) == ("reach", pytest.approx(result.best.outputs["reach"], rel=1e-4))
+
+
+def test_a_notebooks_title_is_text():
+    search = searched(STUDIES["sweep"], lambda params, seed: {"<b>$": params["rate"]}, 8)
+    assert search.result().plot()[0].layout.title.text.startswith("&#60;b&#62;&#36; against")
 
 
 @pytest.mark.parametrize("method", ["auto", "asd", "simplex"])

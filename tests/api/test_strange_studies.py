@@ -112,6 +112,9 @@ def look_at(http, path):
         assert reply.status_code == 200, reply.text
         if reply.headers["content-type"] == "application/json":
             json.loads(reply.text, parse_constant=refuse)
+    other = started(http, TWO | {"goal": {"kind": "minimize"}}).rpartition("/")[2]
+    reply = http.get("/v1/comparison", params={"study": [result.id, other]})
+    json.loads(reply.raise_for_status().text, parse_constant=refuse)
     print_result(result, as_json=False)
     print_studies([result], as_json=False)
     assert result.state in result._repr_html_()
@@ -161,9 +164,9 @@ def test_two_runs_at_the_ends_of_the_floats_are_drawn(http):
 @pytest.mark.parametrize("view", ["figures", "report"])
 @pytest.mark.parametrize("kind", ["budget", "fit", "curve", "selection"])
 def test_a_study_that_is_deleted_while_it_is_drawn_is_no_fault(http, monkeypatch, kind, view):
-    def delete_first(study, pairs):
+    def delete_first(*given):
         service.lifecycle.delete(service.reader.find("default", path.rpartition("/")[2]))
-        return thin(study, pairs)
+        return thin(*given)
 
     path, service = started(http, STUDIES[kind]), http.app.state.service
     asked = http.post(f"{path}/ask", json={"count": 4}).json()["items"]

@@ -13,6 +13,7 @@ from tests.released.test_searches import assert_holds
 NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]?\d+)?")
 ANSWER = ("state", "reason", "runs", "best", "boundary", "selection", "fit", "optima")
 WITHDRAWN_FIGURES = ["importance"]
+NEW_TABLE, NEW_TRACE, NEW_WORDS = "Other outputs there", "95% of measurements", "The band is"
 recorded = cache(read)
 each_case = pytest.mark.parametrize("name", CASES)
 
@@ -55,6 +56,7 @@ def test_a_finished_study_keeps_its_answer_summary_and_figures(stored, name, mon
     assert_holds(study.get("/spec"), shown["spec"])
     assert_holds(study.runs(), shown["runs"])
     summary = study.get("/summary")
+    summary["tables"] = [t for t in summary["tables"] if not t["title"].startswith(NEW_TABLE)]
     for part, before in shown["summary"].items():
         assert numbers(summary[part]) == numbers(before), part
     figures = {item["key"]: item for item in study.get("/figures")["items"]}
@@ -62,9 +64,14 @@ def test_a_finished_study_keeps_its_answer_summary_and_figures(stored, name, mon
         if before["key"] in WITHDRAWN_FIGURES:
             continue
         figure = figures[before["key"]]
-        for trace, old in zip(figure["figure"]["data"], before["figure"]["data"], strict=True):
-            assert_holds(at_the_same_places(trace, old), old, before["key"])
-        assert numbers(figure["caption"]) == numbers(before["caption"])
+        traces = [trace for trace in figure["figure"]["data"] if trace.get("name") != NEW_TRACE]
+        for trace, old in zip(traces, before["figure"]["data"], strict=True):
+            if before["key"] in ("progress", "time") and old["name"] == "Answer":
+                # The release put the star at the last run, and not at the one that found it.
+                assert_holds(trace["y"][:1], old["y"], before["key"])
+            else:
+                assert_holds(at_the_same_places(trace, old), old, before["key"])
+        assert numbers(figure["caption"].partition(NEW_WORDS)[0]) == numbers(before["caption"])
     # A change makes the server load the method's state, and work the answer out again.
     study.http.patch(f"/v1/studies/{study.id}", json={"notes": "read"}).raise_for_status()
     assert_holds(study.get(), {key: shown["result"][key] for key in ANSWER})

@@ -94,7 +94,7 @@ def test_three_objectives_cover_their_surface():
     points, grid = front(search, "fgh"), np.array(list(itertools.product([0, 0.5, 1], repeat=2)))
     assert np.median(points.sum(axis=1)) < 2.005
     assert np.abs(points[:, None, :2] - grid).max(axis=2).min(axis=0).max() < 0.2
-    assert "has these ends: the lowest f" in sentences(search)
+    assert "though not all at once; its" in sentences(search)
 
 
 def test_limits_on_outputs_and_sums_hold_on_the_whole_front():

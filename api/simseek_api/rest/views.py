@@ -11,7 +11,7 @@ from simseek_api.rest.routing import TheCaller, TheService
 from simseek_api.rest.studies import TheStudies
 from simseek_api.views.export import as_csv
 from simseek_api.views.study import Failure, StudyView
-from simseek_core import summary
+from simseek_core import comparison, summary
 from simseek_core.errors import StudyError
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.registry import draw
@@ -37,6 +37,20 @@ def list_cards(request: Request, studies: TheStudies) -> Response:
     return unless_unchanged(request, page(cards, after))
 
 
+@viewer.get("/comparison", response_model=comparison.Comparison)
+def compare_studies(
+    caller: TheCaller,
+    service: TheService,
+    study: Annotated[list[str] | None, Query(description="The id of each study.")] = None,
+) -> Response:
+    """Studies side by side: their answers, their progress, and what differs in their files."""
+    ids = list(dict.fromkeys(study or []))
+    comparison.check_count(len(ids))
+    views = [_view(each, caller, service) for each in ids]
+    evidence, simulators = [each.evidence() for each in views], [each.simulator for each in views]
+    return as_json(comparison.compare(evidence, simulators))
+
+
 @viewer.get("/studies/{id}/summary", response_model=summary.Summary)
 def get_summary(view: TheView) -> Response:
     """The answer in words."""
@@ -49,9 +63,11 @@ def get_figures(
     axis: Annotated[list[str] | None, Query(description="A boundary's one or two axes.")] = None,
     at: Annotated[list[str] | None, Query(description="`NAME=VALUE`, off those axes.")] = None,
     sweep: Annotated[bool, Query(description="Put a slider into the figures.")] = False,
+    quick: Annotated[bool, Query(description="Only the figures that are quick to make.")] = False,
 ) -> Response:
     """The plots, as plotly's JSON."""
-    return as_json(draw(view.evidence(), View(axis or [], dict(map(_setting, at or [])), sweep)))
+    wanted = View(axis or [], dict(map(_setting, at or [])), sweep, quick)
+    return as_json(draw(view.evidence(), wanted))
 
 
 def _setting(text: str) -> tuple[str, float]:

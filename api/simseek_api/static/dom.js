@@ -52,6 +52,13 @@ export const header = (names) =>
 export const table = (names, rows, kind = "") =>
   el(`table${kind}`, {}, el("thead", {}, header(names)), el("tbody", {}, rows.map(row)));
 
+export const facts = (pairs) =>
+  el(
+    "dl.facts",
+    {},
+    pairs.map(([name, text]) => el("div", {}, el("dt", {}, name), el("dd", {}, text))),
+  );
+
 export const count = (number, noun) =>
   `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 

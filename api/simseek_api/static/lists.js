@@ -1,4 +1,5 @@
 // The pages that list the studies and the workers.
+import { MOST_COMPARED, comparisonLink } from "./compare.js";
 import { ago, button, count, el, fill, options, studyBadge, table } from "./dom.js";
 import { poll } from "./live.js";
 import { request } from "./server.js";
@@ -6,6 +7,7 @@ import { request } from "./server.js";
 const PAGE = 50;
 const STATES = ["running", "paused", "finished", "failed", "cancelled"];
 const wanted = { search: "", state: "" }; // kept while the user looks at a study
+const chosen = new Set(); // for a comparison; kept across searches and pages too
 
 export function showStudies(main, page) {
   document.title = "Studies · simseek";
@@ -31,26 +33,56 @@ export function showStudies(main, page) {
   filter.value = wanted.state;
   const start = page.mayChange && el("a.button.primary", { href: "#/new" }, "New study");
   const [list, pager] = [el("div.card.scrolls", { hidden: true }), el("div.row")];
-  main.append(el("div.row", {}, el("h1.leads", {}, "Studies"), search, filter, start), list, pager);
+  const heading = el("div.row", {}, el("h1.leads", {}, "Studies"), search, filter, start);
+  const choice = el("div.row.choice");
+  const showChoice = () => {
+    for (const box of list.querySelectorAll("input")) {
+      box.checked = chosen.has(box.value);
+      box.disabled = !box.checked && chosen.size >= MOST_COMPARED;
+    }
+    fill(choice, choiceParts(showChoice));
+  };
+  list.addEventListener("change", ({ target }) => {
+    chosen[target.checked ? "add" : "delete"](target.value);
+    showChoice();
+  });
+  main.append(heading, choice, list, pager);
 
   const listing = poll(async () => {
     const given = Object.entries({ ...wanted, limit: PAGE, cursor: cursors.at(-1) }).filter(
       ([, value]) => value,
     );
     const found = await request(`cards?${new URLSearchParams(given)}`, page);
-    const names = ["Study", "State", "Progress", "Best so far", "Time left", "Begun"];
+    const names = ["Study", "State", "Progress", "Answer so far", "Time left", "Begun"];
     next = found.next;
     list.hidden = false;
     fill(
       list,
-      found.items.length ? table(names, found.items.map(studyCells), ".list") : nothingFound(),
+      found.items.length ? table(names, found.items.map(studyCells), ".list.studies") : nothingFound(),
     );
+    choice.hidden = !chosen.size && found.items.length < 2;
+    showChoice();
     fill(
       pager,
       cursors.length > 0 && button("Newer", () => turn(cursors.slice(0, -1))),
       next && button("Older", () => next && turn([...new Set([...cursors, next])])),
     );
   }, page);
+}
+
+function choiceParts(onChange) {
+  const clear = () => {
+    chosen.clear();
+    onChange();
+  };
+  const compare = button("Compare", () => (location.hash = comparisonLink([...chosen])));
+  compare.disabled = chosen.size < 2;
+  const hint = `Tick 2 to ${MOST_COMPARED} studies to compare them.`;
+  return [
+    compare,
+    el("span.quiet", {}, chosen.size > 1 ? `${chosen.size} of at most ${MOST_COMPARED}` : hint),
+    chosen.size > 0 && button("Clear", clear, ".link"),
+  ];
 }
 
 function nothingFound() {
@@ -72,6 +104,12 @@ function studyCells(study) {
   const isUnderWay = study.progress !== null && ["running", "paused"].includes(study.state);
   return [
     [
+      el("input", {
+        type: "checkbox",
+        value: study.id,
+        "aria-label": `Compare ${study.name}`,
+        "data-key": `compare-${study.id}`,
+      }),
       el("a", { href: `#/studies/${study.id}`, "data-key": study.id }, study.name),
       el("div.quiet", {}, `${study.kind} · ${study.id}`),
     ],

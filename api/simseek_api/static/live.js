@@ -16,7 +16,8 @@ async function visible() {
 
 /**
  * Loads a part of the page now, and again on request: `soon()` after a rest, `now()` at once.
- * Loads never overlap, and the last request is never lost.
+ * Loads never overlap, and the last request is never lost. The rest grows with the time that a
+ * load took, unless the load gives the length of its own rest.
  */
 export function refresher(load, { signal, complain }, rest) {
   let isWanted = true;
@@ -27,15 +28,14 @@ export function refresher(load, { signal, complain }, rest) {
     while (!signal.aborted) {
       isWanted = isUrgent = false;
       const began = performance.now();
-      await load().catch((error) => {
+      const ownRest = await load().catch((error) => {
         if (error.isPassing) isWanted = true;
         else if (!signal.aborted) complain(error);
       });
       let isRested = false;
       const took = performance.now() - began;
-      sleep(Math.max(rest, Math.min(REST_FOR_WORK * took, 15_000))).then(
-        () => ((isRested = true), wake()),
-      );
+      const usual = Math.max(rest, Math.min(REST_FOR_WORK * took, 15_000));
+      sleep(ownRest ?? usual).then(() => ((isRested = true), wake()));
       while (!isUrgent && !(isWanted && isRested)) await woken();
       await visible();
     }
@@ -47,7 +47,7 @@ export function refresher(load, { signal, complain }, rest) {
 }
 
 export function poll(load, page, rest = 1500) {
-  const part = refresher(() => load().then(() => part.soon()), page, rest);
+  const part = refresher(() => load().then(() => void part.soon()), page, rest);
   return part;
 }
 

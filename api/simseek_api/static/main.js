@@ -1,4 +1,5 @@
 // Signs in, and shows the page that the address names.
+import { showComparison } from "./compare.js";
 import { el, fill } from "./dom.js";
 import { field, form } from "./forms.js";
 import { refresher } from "./live.js";
@@ -13,7 +14,8 @@ const main = document.querySelector("main");
 const [outage, identity, signOut] = ["outage", "identity", "sign-out"].map((id) =>
   document.getElementById(id),
 );
-const PAGES = { "": showStudies, workers: showWorkers, new: showSubmit, studies: showStudy };
+const PAGES = { "": showStudies, workers: showWorkers, new: showSubmit };
+const PAGES_WITH_ID = { studies: showStudy, compare: showComparison };
 let leaving = new AbortController();
 
 function clear() {
@@ -40,32 +42,35 @@ function route() {
   const notice = el("p.warning", { role: "alert", hidden: true });
   const complain = (error) => {
     if (!(error instanceof Problem)) throw error;
-    if (error.status === 404) return showMissing();
+    if (error.status === 404) return showMissing(name === "compare" && error.message);
     Object.assign(notice, { textContent: error.message, hidden: false });
   };
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === (name === "workers" ? "#/workers" : "#/") ? "page" : null;
   }
-  main.append(notice);
+  const loading = el("p.quiet", { role: "status" }, "Loading…");
+  main.append(notice, loading);
   const open = async () => {
     signOut.hidden = false;
     // Starting plotly is most of the time that a study takes to open, so it is done ahead.
-    setTimeout(() => loadPlotly().catch(() => {}), name === "studies" ? 0 : 500);
+    setTimeout(() => loadPlotly().catch(() => {}), id ? 0 : 500);
     const { team, role } = await request("me", { signal });
+    loading.remove();
     identity.textContent = `${team} · ${role}`;
-    const show =
-      Object.hasOwn(PAGES, name) && (name !== "studies" || id) ? PAGES[name] : showStudies;
+    const pages = id ? PAGES_WITH_ID : PAGES;
+    const show = Object.hasOwn(pages, name) ? pages[name] : showStudies;
     await show(main, { signal, complain, id, mayChange: role !== "viewer" });
   };
   refresher(open, { signal, complain }, 2000);
 }
 
-function showMissing() {
+function showMissing(which) {
   clear();
   const back = el("a", { href: "#/" }, "See all studies.");
   fill(
     main,
     el("h1", {}, "No such study"),
+    which && el("p", {}, which),
     el("p", {}, "It was deleted, or it is another team's. ", back),
   );
 }

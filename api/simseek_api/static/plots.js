@@ -1,9 +1,13 @@
 // A study's plots. Each is drawn when it comes into view, since a page of them takes a while.
 import { el, fill } from "./dom.js";
-import { draw } from "./draw.js";
+import { draw, layoutFor } from "./draw.js";
 import { refresher, sleep } from "./live.js";
+import { pointChooser } from "./points.js";
 import { Problem, request } from "./server.js";
 import { sliceControls } from "./slice.js";
+
+const SHORT_REST = 300; // while a young study has no more to show than its timeline
+const FEW_RUNS = 500;
 
 let plotly;
 let painting = Promise.resolve();
@@ -23,7 +27,8 @@ class Card {
   isStale = false;
   caption = el("figcaption");
   target = el("div", { role: "group" });
-  node = el("figure.card", {}, this.caption, this.target);
+  chooser = pointChooser(() => this.repaint());
+  node = el("figure.card", {}, this.caption, this.target, this.chooser.node);
 
   constructor(key) {
     this.target.dataset.plot = key;
@@ -39,25 +44,27 @@ class Card {
     this.sizer.observe(this.target);
   }
 
-  show({ title, caption, wide, figure }, view) {
+  show({ title, caption, wide, figure, points }, view) {
     const text = JSON.stringify(figure);
     fill(this.caption, el("h3", {}, title), el("p", {}, caption));
     this.node.classList.toggle("wide", wide);
     this.target.ariaLabel = title;
     this.target.dataset.view = view;
-    this.target.style.height = `${figure.layout.height}px`;
+    this.target.style.height = `${layoutFor(this.target, figure.layout).height}px`;
+    this.chooser.show(points);
     this.isStale ||= text !== this.text;
     this.text = text;
-    return this.paint();
   }
 
   /** One plot at a time, so that each shows at once, and keys and clicks get a turn in between. */
   paint() {
     const turn = async () => {
-      if (!this.isNear || !this.isStale || !this.node.isConnected) return;
+      const isWanted = this.isNear || !this.node.previousSibling; // the first is always ready
+      if (!isWanted || !this.isStale || !window.Plotly || !this.node.isConnected) return;
       this.isStale = false;
       this.width = this.target.clientWidth;
-      await draw(this.target, JSON.parse(this.text));
+      await draw(this.target, this.chooser.marked(JSON.parse(this.text)));
+      this.chooser.listen(this.target);
       await sleep(0);
     };
     return (painting = painting.then(turn).catch(reportError));
@@ -76,39 +83,71 @@ class Card {
   remove() {
     this.watcher.disconnect();
     this.sizer.disconnect();
-    window.Plotly.purge(this.target);
+    window.Plotly?.purge(this.target);
     this.node.remove();
   }
 }
 
-export function showPlots(main, study) {
-  const { signal } = study;
+/** Cards for plots. Until `show` is told that it has them all, a sign says that more are coming. */
+export function plotGrid({ signal }) {
   const cards = new Map();
-  const grid = el("section.plots", { "aria-label": "Plots" });
-  const slice = sliceControls(() => plots.now());
-  main.append(slice.node, grid);
+  const grid = el("div.plots");
+  const sign = el("p.card.empty", { role: "status" }, "Drawing the plots…");
+  const node = el("section.stack", { "aria-label": "Plots" }, sign, grid);
   addEventListener("theme", () => cards.forEach((card) => card.repaint()), { signal });
   signal.addEventListener("abort", () => cards.forEach((card) => card.remove()));
 
-  const load = async () => {
-    const query = slice.query();
-    const [found] = await Promise.all([
-      request(`${study.path}/figures?${query}`, study),
-      loadPlotly(),
-    ]);
+  async function show(plots, { view = "", waitsFor = "" } = {}) {
     if (signal.aborted) return;
-    if (query === slice.query()) slice.show(found.slice);
     arrange(
       grid,
       cards,
-      found.items.map((plot) => plot.key),
+      plots.map((plot) => plot.key),
     );
+    for (const plot of plots) cards.get(plot.key).show(plot, view);
+    sign.hidden = !waitsFor;
+    fill(sign, waitsFor);
+    if (plots.length) await loadPlotly();
+    await Promise.all([...cards.values()].map((card) => card.paint()));
+  }
+  return { node, show };
+}
+
+export function showPlots(main, study) {
+  const grid = plotGrid(study);
+  const slice = sliceControls(() => plots.now());
+  main.append(slice.node, grid.node);
+  let isFirst = true;
+
+  const show = (found, query) => {
+    if (query === slice.query()) slice.show(found.slice);
     const view = JSON.stringify(found.slice?.axes.map((dial) => dial.name) ?? []);
-    await Promise.all(found.items.map((plot) => cards.get(plot.key).show(plot, view)));
+    const isEarly = study.summary.state === "running" && isBare(found);
+    const waitsFor = found.has_more
+      ? "Drawing more plots…"
+      : isEarly && "Plots will appear here as soon as there are results to draw.";
+    return grid.show(found.items, { view, waitsFor });
+  };
+  const load = async () => {
+    let query = slice.query();
+    const get = (quick) => request(`${study.path}/figures?quick=${quick}&${query}`, study);
+    const wasFirst = isFirst;
+    let found = await get(isFirst);
+    if (found.has_more) {
+      show(found, query).catch(() => {}); // the whole follows, and meets any error again
+      query = slice.query();
+      found = await get(false);
+    }
+    await show(found, query);
+    isFirst = false;
+    // The first load also starts plotly, and so says nothing of what the next will cost.
+    if (wasFirst || (isBare(found) && study.summary.runs.done < FEW_RUNS)) return SHORT_REST;
   };
   const plots = refresher(load, study, 2000);
   return plots;
 }
+
+const isBare = ({ items }) => items.every((plot) => plot.key === "timeline");
 
 function arrange(grid, cards, keys) {
   for (const [key, card] of cards) {

@@ -66,18 +66,20 @@ const runLink = (study, id, text) =>
 
 function runTable(study, runs, view, turn) {
   const names = [...new Set(runs.flatMap((run) => Object.keys(run.params)))].slice(0, MOST_COLUMNS);
+  const has = (key) => view.sort.endsWith(key) || runs.some((run) => run[key] != null);
   const columns = [
     ["id", "Run", (run) => runLink(study, run.id, String(run.id))],
     ["state", "State", (run) => badge(run.state)],
-    ["value", "Value", (run) => valueText(study, run.value)],
+    has("value") && ["value", study.summary.value_name, (run) => valueText(study, run.value)],
     ...names.map((name) => [`params.${name}`, name, (run) => short(run.params[name])]),
     ["seconds", "Seconds", (run) => short(run.seconds, 3)],
-    ["worker", "Worker", (run) => run.worker],
-  ];
+    has("worker") && ["worker", "Worker", (run) => run.worker],
+  ].filter(Boolean);
   const heading = ([key, title]) => {
     const order = { [key]: "ascending", [`-${key}`]: "descending" }[view.sort];
     const sort = button(title, () => turn({ sort: view.sort === key ? `-${key}` : key }), ".plain");
     sort.dataset.key = key;
+    sort.title = title;
     return el("th", { scope: "col", "aria-sort": order }, sort);
   };
   const rows = runs.map((run) => row(columns.map(([, , cell]) => cell(run))));

@@ -1,10 +1,11 @@
 // A study's page: the answer, then its notes and plots, then its runs.
 import { actionButtons, editNotes } from "./actions.js";
-import { button, el, fill, studyBadge, table } from "./dom.js";
+import { button, el, facts, fill, studyBadge } from "./dom.js";
 import { follow, refresher } from "./live.js";
 import { showPlots } from "./plots.js";
 import { showRuns } from "./runs.js";
 import { request } from "./server.js";
+import { showTables } from "./tables.js";
 
 export function showStudy(main, page) {
   const path = `studies/${encodeURIComponent(page.id)}`;
@@ -64,27 +65,12 @@ function answerParts(summary) {
     el(`p.standing${trouble}`, {}, summary.is_waiting ? withCommands(standing) : standing),
     isUnderWay && el("progress", { value: progress, "aria-label": "Progress" }),
     summary.warnings.map((warning) => el("p.warning", {}, warning)),
-    el(
-      "dl.facts",
-      {},
-      summary.facts.map(([name, fact]) => el("div", {}, el("dt", {}, name), el("dd", {}, fact))),
-    ),
+    facts(summary.facts),
   ];
 }
 
 const withCommands = (text) =>
   text.split("`").map((part, place) => (place % 2 ? el("code", {}, part) : part));
-
-/** The cards are kept, so that a long table stays where it was scrolled to. */
-function showTables(node, tables) {
-  while (node.children.length > tables.length) node.lastChild.remove();
-  tables.forEach(({ title, header, rows }, place) => {
-    const made = table(header, rows);
-    made.classList.toggle("broad", header.length > 3);
-    made.createCaption().textContent = title;
-    fill(node.children[place] ?? node.appendChild(el("div.card.scrolls")), made);
-  });
-}
 
 function noteParts(study) {
   const edit = study.mayChange && button("Edit notes", () => editNotes(study), ".link");

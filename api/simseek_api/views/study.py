@@ -3,8 +3,9 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -45,6 +46,11 @@ class StudyView:
     def _result(self) -> Result:
         return Result.model_validate(self.service.reader.result(self.entry.team, self.entry.id))
 
+    @property
+    def simulator(self) -> Mapping[str, Any] | None:
+        """The study file's own table, where the store knows it."""
+        return (self.entry.origin or {}).get("simulator")
+
     def summary(self) -> Summary:
         return summarise(self._result(), self.entry.study)
 
@@ -58,7 +64,7 @@ class StudyView:
         service, entry = self.service, self.entry
         study, result = service.reader.study(entry), self._result()
         with service.database.reading() as connection:
-            kept = thin(study, browsing.told_values(connection, entry.key))
+            kept = thin(study, browsing.told_values(connection, entry.key), result.best)
             drawn = sorted(self._slim_runs(connection, kept), key=lambda run: run.id)
         newest = RunOrder(sort="-id", outputs=False)
         latest, _ = service.reader.runs(entry, None, LATEST_RUNS, newest)
@@ -84,8 +90,7 @@ class StudyView:
     def report(self, *, scientific: bool = False) -> str:
         from simseek_api.views import report  # jinja2 is needed nowhere else
 
-        simulator = (self.entry.origin or {}).get("simulator")
-        return report.page(self.evidence(), simulator, scientific=scientific)
+        return report.page(self.evidence(), self.simulator, scientific=scientific)
 
     def failures(self) -> list[Failure]:
         """The commonest causes first."""

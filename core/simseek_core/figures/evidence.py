@@ -16,6 +16,7 @@ from simseek_core.errors import RunError
 from simseek_core.numerics.arrays import Vector
 from simseek_core.result import Answer, BaseResult, RunRecord
 from simseek_core.result.exports import Row
+from simseek_core.result.parts import Best
 from simseek_core.result.queries import Prediction
 from simseek_core.study import BaseStudy
 
@@ -65,6 +66,12 @@ class Evidence:
             kept &= np.array([limit.is_kept(value) for value in given.tolist()], dtype=bool)
         return kept
 
+    @cached_property
+    def ends(self) -> Vector:
+        """When each run ended, in seconds since the first began. NaN without a clock."""
+        times = np.array([(run.started, run.seconds) for run in self.runs], float).reshape(-1, 2)
+        return np.asarray(times.sum(axis=1) - np.fmin.reduce(times[:, 0], initial=np.inf))
+
     def column(self, name: str) -> Vector:
         return np.array([run.params[name] for run in self.runs], dtype=float)
 
@@ -99,7 +106,9 @@ def most_runs(study: BaseStudy) -> int:
     return min(_MOST_RUNS, _MOST_VALUES // max(len(study.parameters), 1))
 
 
-def thin(study: BaseStudy, pairs: Sequence[tuple[int, float | None]]) -> list[int]:
+def thin(
+    study: BaseStudy, pairs: Sequence[tuple[int, float | None]], answer: Best | None = None
+) -> list[int]:
     """Of (id, value) pairs: the ids of the record holders, the best, and a sample of the rest."""
     table = np.array(pairs, dtype=float).reshape(-1, 2)
     ids, values = table[np.argsort(table[:, 0])].T
@@ -110,6 +119,8 @@ def thin(study: BaseStudy, pairs: Sequence[tuple[int, float | None]]) -> list[in
         losses = np.nan_to_num(study.goal.sign * values, nan=np.inf, posinf=np.inf)
         rank[_record_holders(losses, most // 4)] = -1
         rank[np.argsort(losses, kind="stable")[: max(most // 15, 1)]] = -2
+        if answer:  # under limits on outputs, it need not be among the best values
+            rank[np.flatnonzero(values == answer.value)[: most // 15]] = -2
     return sorted(ids[np.argsort(rank, kind="stable")[:most]].astype(int).tolist())
 
 

@@ -1,6 +1,6 @@
 """What all figures share: colours, layout, and the way that users' text gets into them."""
 
-import math
+import html
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,20 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
+from simseek_core.numerics.arrays import Vector
+
 Json = dict[str, Any]
 
 # From Okabe and Ito's palette for colour-blind readers; each shows on white and on near-black.
 BLUE, SKY, ORANGE, RED, GREY = "#1683c7", "#56b4e9", "#e69f00", "#d55e00", "#8a94a3"
 PALE_BLUE, CLEAR = "rgba(22,131,199,0.2)", "rgba(0,0,0,0)"
-PALE_ORANGE = "rgba(230,159,0,0.22)"
+GREEN = "#009e73"
+COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", RED, SKY)
 
 _AXIS = {
     "gridcolor": "rgba(138,148,163,0.2)",
     "linecolor": "rgba(138,148,163,0.6)",
     "zeroline": False,
     "automargin": True,
+    "ticklabelstandoff": 4,
     "exponentformat": "SI",
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 13}},
 }
 _TEMPLATE = {
     "layout": {
@@ -40,8 +44,16 @@ _TEMPLATE = {
 _ESCAPES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>%$"} | {ord("\n"): " "}
 _BAND_POINTS = 600
 _ROW_PIXELS = 30
+_LOG_RATIO = 30  # values that span more than this get a log axis
 _MOST_LABELS = 24
-_PANEL_GAP_PIXELS = 58
+_PHONE_PIXELS, _PHONE_ROW_LETTERS, _PHONE_TITLE_LETTERS = 400, 17, 26
+
+
+class Point(BaseModel):
+    """What is shown, as plain text, when a marker is chosen."""
+
+    title: str
+    values: list[tuple[str, str]]
 
 
 class Plot(BaseModel):
@@ -52,11 +64,19 @@ class Plot(BaseModel):
     wide: bool = False
     figure: Json
     """plotly's `data` and `layout`."""
+    points: list[Point] = []
+    """Those that can be chosen: in order, the markers of each trace whose `meta` is `points`."""
+
+
+def shortened(text: str, most: int) -> str:
+    """Long text loses its middle, since the names of one model often differ only at their ends."""
+    end = (most - 1) * 2 // 5
+    return text if len(text) <= most else f"{text[: most - 1 - end]}…{text[-end:]}"
 
 
 def label(text: str, most: int = 36) -> str:
     """Users' text, in a form that plotly shows letter for letter."""
-    return (text if len(text) <= most else f"{text[: most - 1]}…").translate(_ESCAPES)
+    return shortened(text, most).translate(_ESCAPES)
 
 
 def numbers(values: ArrayLike) -> list[Any]:
@@ -68,7 +88,24 @@ def numbers(values: ArrayLike) -> list[Any]:
 
 def figure(traces: Iterable[Json | None], height: int = 330, **layout: Any) -> Json:
     data = [trace for trace in traces if trace and len(trace["x"])]
-    return {"data": data, "layout": {"template": _TEMPLATE, "height": height} | layout}
+    return {"data": data, "layout": {"template": _TEMPLATE, "height": height} | _for_phones(layout)}
+
+
+def _for_phones(layout: Json) -> Json:
+    """The layout, and among its `narrower` ones a first in which long names leave room to draw."""
+    narrower = layout.get("meta", {}).get("narrower", [])
+    narrowest = narrower[0]["layout"] if narrower else layout
+    changes: Json = {}
+    for key, y in narrowest.items():
+        if key.startswith("yaxis") and "ticktext" in y:
+            names = [label(html.unescape(name), _PHONE_ROW_LETTERS) for name in y["ticktext"]]
+            x = narrowest[across := f"x{key[1:]}"]
+            title = label(html.unescape(x["title"]["text"]), _PHONE_TITLE_LETTERS)
+            changes |= {key: y | {"ticktext": names}, across: x | {"title": {"text": title}}}
+    if not changes:
+        return layout
+    own = {"below": _PHONE_PIXELS, "layout": (narrowest if narrower else {}) | changes}
+    return layout | {"meta": {"narrower": [own, *narrower]}}
 
 
 def scatter(name: str, x: ArrayLike, y: ArrayLike, **more: Any) -> Json:
@@ -94,13 +131,18 @@ def band(name: str, x: ArrayLike, points: ArrayLike, colour: str = BLUE) -> list
         return [dots(name, x, median, colour) | {"error_y": whiskers(median, low, high, colour)}]
     kept = np.flatnonzero(np.isfinite(median))
     kept = kept[:: -(-len(kept) // _BAND_POINTS) or 1]
-    outline = np.append(x[kept], x[kept][::-1]), np.append(low[kept], high[kept][::-1])
-    filled = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "hoverinfo": "skip"}
-    area = line(f"{name} (95%)", *outline, colour, width=0) | filled
+    shaded = area(f"{name} (95%)", x[kept], low[kept], high[kept], colour)
     return [
-        area | {"showlegend": False, "legendgroup": name},
+        shaded | {"showlegend": False, "legendgroup": name},
         line(name, x[kept], median[kept], colour),
     ]
+
+
+def area(name: str, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str = BLUE) -> Json:
+    """Shading between two curves."""
+    outline = np.append(x, np.flip(x)), np.append(low, np.flip(high))
+    filled = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "hoverinfo": "skip"}
+    return line(name, *outline, colour, width=0) | filled
 
 
 def answer(x: ArrayLike, y: ArrayLike, name: str = "Answer") -> Json:
@@ -121,16 +163,29 @@ def bars(name: str, lengths: ArrayLike, colour: str = BLUE, **more: Any) -> Json
 
 
 def axis(title: str, *, log: bool = False, **more: Any) -> Json:
-    by_factors = {"type": "log", "minorloglabels": "complete", "exponentformat": "power"}
-    scale = by_factors if log else {"type": "linear"}
+    scale = {"type": "log", "tickformat": "~g"} if log else {"type": "linear"}
     return {"title": {"text": label(title)}} | scale | more
+
+
+def spans_decades(values: Vector) -> bool:
+    values = values[np.isfinite(values)]
+    above_zero = values[values > 0]
+    if not above_zero.size or values.min() < 0:
+        return False
+    return bool(above_zero.max() > _LOG_RATIO * above_zero.min())
+
+
+def decades(title: str) -> Json:
+    """A log axis for values that span many powers of ten."""
+    return axis(title, type="log", minorloglabels="none", exponentformat="power")
 
 
 def choices(title: str, names: Sequence[str]) -> Json:
     """A horizontal axis with these at 0, 1, 2 and so on."""
     labelled = list(range(0, len(names), -(-len(names) // _MOST_LABELS)))
     texts = [label(names[place], 16) for place in labelled]
-    return axis(title, tickvals=labelled, ticktext=texts, range=[-0.5, len(names) - 0.5])
+    ticks: Json = {"tickvals": labelled, "ticktext": texts, "ticklabeloverflow": "allow"}
+    return axis(title, range=[-0.5, len(names) - 0.5], **ticks)
 
 
 def rows(names: Sequence[str]) -> Json:
@@ -143,55 +198,7 @@ def rows_height(count: int) -> int:
     return max(100 + _ROW_PIXELS * count, 240)
 
 
-def on_click(x: float, y: float, text: str, panel: int = 0) -> Json:
-    """A label that shows when the point at x and y is clicked, until another is."""
-    tag = str(panel + 1) if panel else ""
-    place = {
-        "x": float(x),
-        "y": float(y),
-        "xref": f"x{tag}",
-        "yref": f"y{tag}",
-        "ax": 24,
-        "ay": -24,
-    }
-    box = {"bgcolor": "white", "bordercolor": GREY, "borderpad": 4, "font": {"color": "#1f2937"}}
-    shown = {"visible": False, "clicktoshow": "onout", "align": "left", "xanchor": "left"}
-    return place | box | shown | {"text": text, "arrowcolor": GREY, "arrowwidth": 1}
-
-
 def level(y: float, colour: str = GREY) -> Json:
     """A dashed line across a figure."""
     place = {"xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y}
     return {"type": "line", "line": {"color": colour, "width": 1.5, "dash": "dash"}} | place
-
-
-Panel = tuple[Sequence[Json | None], Json, Json]
-"""Traces, an x axis and a y axis."""
-
-
-def panels(parts: Sequence[Panel], columns: int, pixels: int, *, share_x: bool = False) -> Json:
-    """A grid of small figures with one legend. `pixels` is the height of each."""
-    columns = min(columns, len(parts))
-    lines, gap = math.ceil(len(parts) / columns), 14 if share_x else _PANEL_GAP_PIXELS
-    inner = lines * pixels + (lines - 1) * gap
-    # Of a panel's width: room for the ticks of the next column, and for its titles if it has any.
-    has_titles = any(y.get("title", {}).get("text") for _, _, y in parts[1::columns])
-    inset = 0.22 if has_titles else 0.12
-    traces: list[Json] = []
-    layout: Json = {}
-    named: set[str] = set()
-    for place, (own, x, y) in enumerate(parts):
-        row, column = divmod(place, columns)
-        tag, top = str(place + 1) if place else "", 1 - row * (pixels + gap) / inner
-        for trace in own:
-            if trace and trace["x"]:
-                legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in named}
-                traces.append(legend | trace | {"xaxis": f"x{tag}", "yaxis": f"y{tag}"})
-                named.add(trace["name"])
-        if share_x and place < len(parts) - 1:
-            x = x | {"title": {"text": ""}, "showticklabels": False, "matches": f"x{len(parts)}"}
-        across = [(column + inset * (column > 0)) / columns, (column + 1) / columns]
-        layout[f"xaxis{tag}"] = x | {"domain": across, "anchor": f"y{tag}"}
-        down = [max(top - pixels / inner, 0), top]
-        layout[f"yaxis{tag}"] = y | {"domain": down, "anchor": f"x{tag}"}
-    return figure(traces, inner + 96, **layout)

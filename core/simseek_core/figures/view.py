@@ -18,6 +18,8 @@ class View:
     at: Mapping[str, float] = field(default_factory=dict)
     has_slider: bool = False
     """Give the figures a slider of their own, for where no server can draw other slices."""
+    is_quick: bool = False
+    """Leave out the figures that need the method's state, which may take seconds to load."""
 
 
 class Figures(BaseModel):
@@ -25,7 +27,9 @@ class Figures(BaseModel):
     """Those that have something to show, the most telling first."""
     slice: Slice | None = None
     """If they show a slice through more than two parameters."""
+    has_more: bool = False
+    """Whether a quick view has left any out."""
 
     @classmethod
-    def of(cls, plots: Iterable[Plot | None]) -> Self:
-        return cls(items=[plot for plot in plots if plot])
+    def of(cls, plots: Iterable[Plot | None], *, has_more: bool = False) -> Self:
+        return cls(items=[plot for plot in plots if plot], has_more=has_more)

@@ -25,5 +25,7 @@ class Definition:
     """A `Measure`."""
     figures: str
     """A function of `Evidence` and `View` that gives `Figures`."""
+    progress: str | None = None
+    """A function of `Evidence` that gives each `ProgressCurve`, for comparing studies."""
     when: Callable[[BaseStudy], bool] | None = None
     """Set if it takes only some studies of its kinds. Its part is then named like its folder."""

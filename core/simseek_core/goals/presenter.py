@@ -19,6 +19,10 @@ _MOST_COLUMNS = 8
 
 OwnAnswer = TypeVar("OwnAnswer", bound=Answer)
 Errors = Mapping[str, float | None]
+Estimates = dict[str, dict[str, str]]
+"""By a table's title, the text of each named quantity."""
+OUTCOMES, PARAMETERS = "Outcomes", "Parameters"
+"""Titles that goals share, so that a fit's estimates stand beside a posterior's."""
 
 
 class Table(BaseModel):
@@ -74,6 +78,10 @@ class Presenter(ABC, Generic[OwnAnswer]):
     @abstractmethod
     def tables(self) -> Iterable[Table]: ...
 
+    @abstractmethod
+    def estimates(self) -> Estimates:
+        """The answer's numbers by name, to set beside those of other studies."""
+
     def remarks(self) -> Iterable[str]:
         """Shown after the result's warnings."""
         return ()
@@ -102,6 +110,13 @@ class Presenter(ABC, Generic[OwnAnswer]):
         text = numerals.estimate(best.value, best.interval, scientific=self.style.scientific)
         return f"{text} (provisional)" if self.result.noisy and best.interval is None else text
 
+    def shown_point(self, params: Params, errors: Errors | None = None) -> dict[str, str]:
+        errors = errors or {}
+        return {
+            name: self.number(value, errors.get(name)) + " (fixed)" * (name in self.fixed)
+            for name, value in params.items()
+        }
+
     def brief_value(self, best: Best) -> str:
         error = numerals.half_width(best.interval)
         return numerals.number(best.value, error) + (f" ± {numerals.rough(error)}" if error else "")
@@ -109,11 +124,8 @@ class Presenter(ABC, Generic[OwnAnswer]):
     def point_table(self, title: str, params: Params, errors: Errors) -> Table:
         """A row for each parameter, rounded by its error."""
         names = sorted(params, key=self.fixed.__contains__)[:MOST_ROWS]
-        errors = {} if self.style.to_copy else errors
-        rows = [
-            [name, self.number(params[name], errors.get(name)) + " (fixed)" * (name in self.fixed)]
-            for name in names
-        ]
+        shown = self.shown_point(params, {} if self.style.to_copy else errors)
+        rows = [[name, shown[name]] for name in names]
         more = len(params) - len(names)
         title += f" ({more:,} more are in the JSON)" if more else ""
         return Table(title=title, header=["Parameter", "Value"], rows=rows, is_answer=True)
@@ -128,3 +140,8 @@ class Presenter(ABC, Generic[OwnAnswer]):
             for point, own in zip(points, errors or [{}] * len(points), strict=True)
         ]
         return Table(title=title, header=names, rows=rows)
+
+
+def value_of(output: str | None) -> str:
+    """An output as a singular noun, since its name may be a plural, or no noun at all."""
+    return "value" if output in (None, "value") else f"value of {output}"

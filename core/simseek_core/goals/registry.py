@@ -11,6 +11,7 @@ from simseek_core.study import BaseStudy
 
 if TYPE_CHECKING:
     from simseek_core.figures.evidence import Evidence
+    from simseek_core.figures.progress import ProgressCurve
     from simseek_core.figures.view import Figures, View
     from simseek_core.goals.driver import Driver
     from simseek_core.goals.measure import Measure
@@ -79,3 +80,9 @@ def draw(evidence: "Evidence", view: "View") -> "Figures":
         figures: Figures = _load(evidence.study, "figures")(evidence, view)
     figures.items += filter(None, [timeline.plot(evidence)])
     return figures
+
+
+def progress(evidence: "Evidence") -> "list[ProgressCurve]":
+    """The goal's measures of how far a study has come, if it has any."""
+    has_any = GOALS[folder_of(evidence.study)].progress and evidence.runs
+    return list(_load(evidence.study, "progress")(evidence)) if has_any else []

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -22,6 +23,7 @@ from simseek_core.summary import summarise
 
 _LONGEST_LINE = 300  # of the study as it is printed; the link beside it holds all of it
 _MOST_LINES = 150
+_MODULES = ("dom.js", "draw.js", "points.js", "report.js")
 
 _TEMPLATES = Environment(
     loader=PackageLoader(__name__, "."),
@@ -48,7 +50,7 @@ def page(
         summary=summarise(result, study, scientific=scientific),
         result=result,
         plots=drawn,
-        figures={plot.key: plot.figure for plot in drawn},
+        figures={plot.key: plot.model_dump(include={"figure", "points"}) for plot in drawn},
         method=_method(study, result),
         study_text=_abridged(whole),
         study_link=base64.b64encode(json.dumps(whole).encode()).decode(),
@@ -61,8 +63,9 @@ def page(
 
 
 def _scripts() -> tuple[str, str]:
-    drawing = assets.own("draw.js").text.replace("export function", "function")
-    return assets.shipped("plotly.js").text, drawing + assets.own("report.js").text
+    """plotly, and our own modules joined into one."""
+    own = "".join(assets.own(name).text for name in _MODULES)
+    return assets.shipped("plotly.js").text, re.sub(r"(?m)^import .*|^export ", "", own)
 
 
 @cache

@@ -40,7 +40,12 @@ def draw(evidence: Evidence, view: View) -> Figures:
     if not evidence.result.runs.done:
         return Figures(items=[])
     is_map = len(through.axes) > 1
-    figures = Figures.of(_maps(evidence, through) if is_map else _curves(evidence, through.axes[0]))
+    if view.is_quick:
+        runs = _run_map(evidence, through) if is_map else _histogram(evidence, through.axes[0])
+        figures = Figures.of([runs], has_more=True)
+    else:
+        plots = _maps(evidence, through) if is_map else _curves(evidence, through.axes[0])
+        figures = Figures.of(plots)
     figures.slice = through if through.held else None
     return figures
 
@@ -105,7 +110,7 @@ def _curves(evidence: Evidence, dial: Dial) -> list[Plot | None]:
             ),
         ),
         _uncertainty(look.figure([width], xaxis=_axis(dial), yaxis=widths), ""),
-        _runs_plot(evidence, _histogram(evidence, dial), ""),
+        _histogram(evidence, dial),
     ]
 
 
@@ -118,7 +123,7 @@ def _outcomes(evidence: Evidence) -> list[tuple[str, np.ndarray, str, str]]:
     ]
 
 
-def _histogram(evidence: Evidence, dial: Dial) -> Json:
+def _histogram(evidence: Evidence, dial: Dial) -> Plot:
     edges, x, traces = dial.spread(_RUN_BINS + 1), evidence.column(dial.name), []
     for name, among, colour, _ in _outcomes(evidence):
         if among.any():
@@ -126,7 +131,8 @@ def _histogram(evidence: Evidence, dial: Dial) -> Json:
             stacked = {"stackgroup": "runs", "fillcolor": GREY if name == "Failed" else colour}
             steps = look.line(name, edges, np.append(counts, counts[-1]), shape="hv", width=0)
             traces.append(steps | stacked)
-    return look.figure(traces, xaxis=_axis(dial), yaxis=look.axis("Runs"), showlegend=True)
+    figure = look.figure(traces, xaxis=_axis(dial), yaxis=look.axis("Runs"), showlegend=True)
+    return _runs_plot(evidence, figure, "")
 
 
 def _uncertainty(figure: Json, where: str) -> Plot:
@@ -244,13 +250,13 @@ def _add_sliders(
         figure["layout"] |= {"sliders": [slider], "height": _MAP_HEIGHT + 100}
 
 
-def _run_map(evidence: Evidence, through: Slice, boundary: Json) -> Plot:
+def _run_map(evidence: Evidence, through: Slice, boundary: Json | None = None) -> Plot:
     x, y = (evidence.column(dial.name) for dial in through.axes)
     traces = [
         look.dots(name, x[among], y[among], colour, symbol=symbol, size=6)
         for name, among, colour, symbol in _outcomes(evidence)
     ]
-    if not through.held:
+    if boundary and not through.held:
         traces.append(boundary | {"line": {"color": GREY, "width": 2.5}})
     axes = {"xaxis": _axis(through.axes[0]), "yaxis": _axis(through.axes[1])}
     note = " They are drawn whatever their other parameters." if through.held else ""

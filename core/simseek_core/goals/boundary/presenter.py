@@ -4,7 +4,15 @@ from collections.abc import Iterator
 
 from simseek_core.goals.boundary.keys import BoundaryGoal
 from simseek_core.goals.boundary.result import Boundary, BoundaryAnswer
-from simseek_core.goals.presenter import MOST_POINTS, Presenter, Table
+from simseek_core.goals.presenter import (
+    MOST_POINTS,
+    OUTCOMES,
+    PARAMETERS,
+    Estimates,
+    Presenter,
+    Table,
+    value_of,
+)
 from simseek_core.outputs import Params
 from simseek_core.result.numerals import MOST_NAMED, number, percent, point, span
 from simseek_core.study import BaseStudy
@@ -17,9 +25,9 @@ class BoundaryPresenter(Presenter[BoundaryAnswer]):
 
     def question(self, study: BaseStudy) -> str:
         goal = study.goal.of(BoundaryGoal)
-        event, output = f"of {goal.output or 'success'}", goal.output or "value"
+        event, output = f"of {goal.output or 'success'}", value_of(goal.output)
         for side, limit in (("above", goal.above), ("below", goal.below)):
-            event = event if limit is None else f"that {output} is {side} {number(limit)}"
+            event = event if limit is None else f"that the {output} is {side} {number(limit)}"
         return f"Where does the chance {event} reach {100 * (goal.probability or 0):g}%?"
 
     def sentences(self) -> list[str]:
@@ -42,6 +50,20 @@ class BoundaryPresenter(Presenter[BoundaryAnswer]):
         if boundary.points and len(first := boundary.points[0]) == 1:
             return point(first, boundary_errors(boundary, first))
         return f"reached in {boundary.reached_share:.0%} of the space"
+
+    def estimates(self) -> Estimates:
+        if not (boundary := self.answer.boundary):
+            return {}
+        shares = {
+            "share of the space that reaches the chance": boundary.reached_share,
+            "share that may be on the wrong side": boundary.misclassified,
+        }
+        outcomes = {name: percent(share) for name, share in shares.items() if share is not None}
+        if not (best := self.result.best):
+            return {OUTCOMES: outcomes}
+        outcomes["cost of the cheapest point"] = self.number(best.value)
+        cheapest = self.shown_point(best.params, boundary_errors(boundary, best.params))
+        return {OUTCOMES: outcomes, PARAMETERS: cheapest}
 
     def tables(self) -> Iterator[Table]:
         if not (boundary := self.answer.boundary):

@@ -13,4 +13,5 @@ DEFINITION = Definition(
     driver="driver:FitDriver",
     measure="measure:LossMeasure",
     figures="figures:draw",
+    progress="figures:progress",
 )

@@ -1,6 +1,6 @@
 """The figures of a fit: the data with the best curve, the residuals, the estimates, the search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,6 +12,7 @@ from simseek_core.errors import RunError
 from simseek_core.figures import look
 from simseek_core.figures.evidence import Evidence
 from simseek_core.figures.look import BLUE, Plot
+from simseek_core.figures.progress import ProgressCurve
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.fit import series_figures
 from simseek_core.goals.fit.result import FitAnswer
@@ -27,6 +28,16 @@ def draw(evidence: Evidence, view: View) -> Figures:
     return Figures.of([*_comparison(evidence), _estimates(evidence), *search])
 
 
+def progress(evidence: Evidence) -> Iterator[ProgressCurve]:
+    """With conditions no run has the whole loss, so the method's accuracy stands for it."""
+    if not evidence.study.goal.input_names:
+        yield from optimum.progress(evidence)
+    elif history := optimum.accuracy_history(evidence):
+        yield ProgressCurve(
+            "What is left to gain, by the method's own measure", "Accuracy", *history
+        )
+
+
 def _comparison(evidence: Evidence) -> Sequence[Plot]:
     best, remark = evidence.result.best, ""
     if not best or not best.outputs:
@@ -35,7 +46,8 @@ def _comparison(evidence: Evidence) -> Sequence[Plot]:
         which = "the mean of its fresh runs" if best.interval else "provisional"
         remark = f" It is noisy, and this is {which}."
     with suppress(RunError):  # a result stored by 0.1.0 may hold averaged times that miss the data
-        return series_figures.plots(Fit(evidence.study.goal.of(DataGoal)), best.outputs, remark)
+        fit = Fit(evidence.study.goal.of(DataGoal))
+        return series_figures.plots(fit, best.outputs, len(evidence.study.free), remark)
     return []
 
 
@@ -90,7 +102,7 @@ def _estimates(evidence: Evidence) -> Plot | None:
         figure=look.figure(
             [trace],
             look.rows_height(len(shown)) + 16 * len(shown),
-            xaxis=look.axis("Relative to the estimate", tickformat=".3~p", nticks=7),
+            xaxis=look.axis("Relative to the estimate", tickformat=".3~p", nticks=5),
             yaxis=look.rows([name for name, _, _ in shown]),
         ),
     )

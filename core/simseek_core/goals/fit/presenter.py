@@ -6,9 +6,9 @@ from typing import cast
 from simseek_core.goals.fit.keys import FitGoal
 from simseek_core.goals.fit.result import FitAnswer, FitSummary
 from simseek_core.goals.optimum.presenter import OptimumPresenter
-from simseek_core.goals.presenter import MOST_ROWS, Table
+from simseek_core.goals.presenter import MOST_ROWS, OUTCOMES, PARAMETERS, Estimates, Table
 from simseek_core.outputs import Value
-from simseek_core.result.numerals import rough
+from simseek_core.result.numerals import estimate, rough
 from simseek_core.result.parts import Best
 from simseek_core.study import BaseStudy
 
@@ -30,9 +30,30 @@ class FitPresenter(OptimumPresenter):
     def _has_true_zero(self) -> bool:
         return not self._has_likelihood
 
+    @property
+    def _value_name(self) -> str:
+        return "negative log-likelihood" if self._has_likelihood else "loss"
+
     def _subject(self, best: Best, so_far: str) -> str:
-        name = "negative log-likelihood" if self._has_likelihood else "loss"
-        return f"The best fit{so_far} has a {name} of"
+        return f"The best fit{so_far} has a {self._value_name} of"
+
+    def _other_outputs(self, best: Best) -> dict[str, str]:
+        return {}  # they are compared with the data, in the scores and the figures
+
+    def estimates(self) -> Estimates:
+        if not ((best := self._best) and (fit := self.answer.fit)):
+            return {}
+        outcomes = {self._value_name: self.estimate(best)}
+        outcomes |= {} if fit.aic is None else {"AIC": f"{fit.aic:.1f}"}
+        for role, by_column in (("fitted", fit.scores), ("validation", fit.validation or {})):
+            for name, own in by_column.items():
+                outcomes[f"RMSE of {name}, {role} rows"] = self._score(own.rmse)
+        with_intervals = {
+            name: estimate(float(best.params[name]), ends)
+            for name, ends in (fit.interval or {}).items()
+            if ends
+        }
+        return {OUTCOMES: outcomes, PARAMETERS: self.shown_point(best.params) | with_intervals}
 
     def brief(self) -> str:
         name = "-log likelihood" if self._has_likelihood else "loss"

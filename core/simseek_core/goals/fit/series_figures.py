@@ -10,15 +10,17 @@ from simseek_core.data.fit import Fit
 from simseek_core.data.keys import DataGoal
 from simseek_core.errors import RunError
 from simseek_core.figures import look
-from simseek_core.figures.look import BLUE, GREY, ORANGE, RED, Json, Plot
+from simseek_core.figures.look import BLUE, GREEN, GREY, ORANGE, RED, Json, Plot
+from simseek_core.figures.panels import Panel, panels, tag
+from simseek_core.goals.fit.band import ScatterBand, band_caption
+from simseek_core.goals.fit.scatter import Scatter, scatters
 from simseek_core.numerics.arrays import Mask, Vector
 from simseek_core.outputs import Outputs
 
 _MOST_PANELS, _MOST_COLUMNS = 48, 6
 _MOST_POINTS, _MOST_IN_ALL = 2000, 12_000
 _MOST_STACKED, _MOST_IN_PAIRS = 3, 12
-_GREEN = "#009e73"
-_BANDS = {"window": "rgba(230,159,0,0.09)", "validation": "rgba(0,158,115,0.12)"}
+_PERIODS = {"window": "rgba(230,159,0,0.09)", "validation": "rgba(0,158,115,0.12)"}
 _RESIDUALS = {
     "squares": "data minus fit",
     "absolute": "data minus fit",
@@ -38,13 +40,14 @@ class _Compared:
     residuals: Vector
 
 
-def plots(fit: Fit, outputs: Outputs, remark: str) -> list[Plot]:
+def plots(fit: Fit, outputs: Outputs, parameters: int, remark: str) -> list[Plot]:
     """Raises `RunError` for outputs that cannot be compared."""
     criterion, modelled = fit.criterion(outputs), fit.modelled(outputs)
     each = criterion.columns, criterion.expected(modelled), criterion.cell_residuals(modelled)
     compared = [_Compared(c, values, -own) for c, values, own in zip(*each, strict=True)]
+    spreads = scatters(fit.goal, criterion, modelled, parameters)
     return [
-        _curves(fit, outputs, compared, remark),
+        _curves(fit, outputs, compared, spreads, remark),
         _residuals(fit, compared, by_size=False),
         _residuals(fit, compared, by_size=True),
     ]
@@ -81,23 +84,19 @@ def _chosen(fit: Fit, outputs: Outputs, compared: list[_Compared]) -> list[tuple
     ]
 
 
-def _curves(fit: Fit, outputs: Outputs, compared: list[_Compared], remark: str) -> Plot:
+def _curves(
+    fit: Fit, outputs: Outputs, compared: list[_Compared], spreads: dict[str, Scatter], remark: str
+) -> Plot:
     goal, every = fit.goal, _chosen(fit, outputs, compared)
     worst = np.sort(np.argsort([-misfit for _, misfit in every], kind="stable")[:_MOST_PANELS])
     shown, runs = [every[i][0] for i in worst], fit.runs(outputs)
     most = min(_MOST_POINTS, _MOST_IN_ALL // len(shown))
-    parts = [_panel(fit, column, runs, most) for column in shown]
+    bands = [ScatterBand.of(fit, column, runs, spreads.get(column.name)) for column in shown]
+    parts = [_panel(fit, c, runs, band, most) for c, band in zip(shown, bands, strict=True)]
     is_grid = len(parts) > _MOST_STACKED or len(fit.observations.series) > 1
-    if is_grid:
-        figure = _grid(parts, is_one_column=len({column.name for column in shown}) == 1)
-        figure["layout"] |= {
-            "annotations": _titles(fit, shown),
-            "legend": {"y": 1, "yref": "container", "yanchor": "top"},
-            "margin": {"t": 56},
-        }
-    else:
-        figure = _stacked(parts)
-    figure["layout"]["shapes"] = [band for i, c in enumerate(shown) for band in _bands(goal, i, c)]
+    across = 2 if len(parts) <= _MOST_IN_PAIRS else 3
+    figure = panels(parts, across, 170, wide=True, headed=True) if is_grid else _stacked(parts)
+    figure["layout"]["shapes"] = [one for i, c in enumerate(shown) for one in _periods(goal, i, c)]
     caption = "The simulator's output at the best point, over the data." + remark
     if any(column.compare != "at" for column in shown):
         caption += " Amounts over a period, and the rises of running totals, stand at their rows."
@@ -106,56 +105,43 @@ def _curves(fit: Fit, outputs: Outputs, compared: list[_Compared], remark: str) 
         caption += " The green period was scored and not fitted." * bool(goal.validation)
     if len(every) > len(shown):
         caption += f" These are the {len(shown)} worst fitted of {len(every):,} series."
+    caption += band_caption([band for band in bands if band])
     return Plot(key="fit", title="Data and best fit", caption=caption, figure=figure, wide=is_grid)
 
 
-def _grid(parts: list[look.Panel], *, is_one_column: bool) -> Json:
-    """An axis is named only at the edge, where all of its row or column are alike."""
-    across, unnamed = 2 if len(parts) <= _MOST_IN_PAIRS else 3, {"title": {"text": ""}}
-    plain = [
-        (
-            traces,
-            x | unnamed if place < len(parts) - across else x,
-            y | unnamed if is_one_column and place % across else y,
-        )
-        for place, (traces, x, y) in enumerate(parts)
-    ]
-    return look.panels(plain, across, 170)
+def _stacked(parts: list[Panel], *, share_x: bool = True) -> Json:
+    return panels(parts, 1, max(250 // len(parts), 130), share_x=share_x)
 
 
-def _stacked(parts: list[look.Panel], *, share_x: bool = True) -> Json:
-    return look.panels(parts, 1, max(250 // len(parts), 130), share_x=share_x)
+def _title(fit: Fit, column: Column) -> str:
+    keys, label = (
+        [*fit.goal.conditions, *fit.goal.by],
+        fit.observations.series[column.series[0]].label,
+    )
+    if not label:
+        return column.name
+    return f"{column.name}, {keys[0]} {label}" if len(keys) == 1 else f"{column.name}, {label}"
 
 
-def _titles(fit: Fit, shown: list[Column]) -> list[Json]:
-    keys, titles = [*fit.goal.conditions, *fit.goal.by], []
-    goal_key = keys[0] if len(keys) == 1 else None
-    for place, column in enumerate(shown):
-        tag, label = place + 1 if place else "", fit.observations.series[column.series[0]].label
-        text = f"{goal_key}: {label}" if goal_key and label else label
-        where = {"xref": f"x{tag} domain", "yref": f"y{tag} domain", "x": 0, "y": 1}
-        anchors = {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "borderpad": 0}
-        titles.append({"text": look.label(text, 44)} | where | anchors)
-    return titles
-
-
-def _bands(goal: DataGoal, place: int, column: Column) -> list[Json]:
-    tag, bands = place + 1 if place else "", []
-    for key, colour in _BANDS.items():
+def _periods(goal: DataGoal, place: int, column: Column) -> list[Json]:
+    own, shapes = tag(place), []
+    for key, colour in _PERIODS.items():
         if ends := goal.span(key):
             low, high = max(ends[0], column.place.min()), min(ends[1], column.place.max())
             where = {
-                "xref": f"x{tag}",
-                "yref": f"y{tag} domain",
+                "xref": f"x{own}",
+                "yref": f"y{own} domain",
                 "x0": float(low),
                 "x1": float(high),
             }
             style = {"type": "rect", "fillcolor": colour, "line": {"width": 0}, "layer": "below"}
-            bands += [where | style | {"y0": 0, "y1": 1}] if low < high else []
-    return bands
+            shapes += [where | style | {"y0": 0, "y1": 1}] if low < high else []
+    return shapes
 
 
-def _panel(fit: Fit, column: Column, runs: list[Outputs], most: int) -> look.Panel:
+def _panel(
+    fit: Fit, column: Column, runs: list[Outputs], band: ScatterBand | None, most: int
+) -> Panel:
     goal, found = fit.goal, fit.observations
     column = column.take(np.argsort(column.place, kind="stable"))
     is_fitted, is_scored = found.is_fitted[column.rows], found.is_validation[column.rows]
@@ -168,7 +154,7 @@ def _panel(fit: Fit, column: Column, runs: list[Outputs], most: int) -> look.Pan
     drawn = _extremes(column.data, most)
     roles = [
         ("Data", ORANGE, is_fitted),
-        ("Validation", _GREEN, is_scored),
+        ("Validation", GREEN, is_scored),
         ("Not fitted", GREY, ~(is_fitted | is_scored)),
     ]
     traces = [
@@ -176,8 +162,8 @@ def _panel(fit: Fit, column: Column, runs: list[Outputs], most: int) -> look.Pan
         for name, colour, rows in roles
         for trace in _data(goal, column.take(drawn[rows[drawn]]), name, colour)
     ]
-    values = look.axis(column.name, log=goal.is_logarithmic(column.name))
-    return [curve, *traces], _along(goal), values
+    values = look.axis(_title(fit, column), log=goal.is_logarithmic(column.name))
+    return [band.trace(x[kept], y[kept]) if band else None, curve, *traces], _along(goal), values
 
 
 def _curve(fit: Fit, column: Column, is_compared: Mask, run: Outputs) -> tuple[Vector, Vector]:
@@ -210,7 +196,7 @@ def _data(goal: DataGoal, column: Column, name: str, colour: str) -> list[Json]:
 
 
 def _residuals(fit: Fit, compared: list[_Compared], *, by_size: bool) -> Plot:
-    goal, parts = fit.goal, list[look.Panel]()
+    goal, parts = fit.goal, list[Panel]()
     for each in compared[:_MOST_COLUMNS]:
         column, is_exact = each.column, each.column.censored == 0
         x = (each.expected if by_size else _x(goal, column))[is_exact]

@@ -13,4 +13,5 @@ DEFINITION = Definition(
     driver="driver:OptimumDriver",
     measure="measure:OutputMeasure",
     figures="figures:draw",
+    progress="figures:progress",
 )

@@ -1,6 +1,6 @@
 """The figures of a search for an optimum, which a fit has too."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -8,12 +8,16 @@ from simseek_core.figures import look
 from simseek_core.figures.cloud import cloud
 from simseek_core.figures.evidence import Evidence
 from simseek_core.figures.look import GREY, ORANGE, Json, Plot
+from simseek_core.figures.panels import panels
+from simseek_core.figures.progress import ProgressCurve, records, towards
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.optimum import strongest
+from simseek_core.goals.presenter import value_of
 from simseek_core.numerics.arrays import Vector
 from simseek_core.outputs import Params
 from simseek_core.result.accuracy import figures, required_accuracy
 from simseek_core.result.numerals import number, time_unit
+from simseek_core.result.parts import Best
 from simseek_core.space.choices import Choices
 from simseek_core.space.parameters import Space
 
@@ -21,7 +25,6 @@ _MOST_PANELS = 6
 _MOST_BARS = 24
 _MOST_BUDGETS = 3
 _STRETCHES = 20
-_LOG_RATIO = 30  # values that span more than this get a log axis
 _WILD = 10  # times the range of nine tenths of the runs; what lies beyond is off the axis
 
 
@@ -47,11 +50,31 @@ def plots(evidence: Evidence) -> list[Plot | None]:
     ]
 
 
+def progress(evidence: Evidence) -> Iterator[ProgressCurve]:
+    goal, is_noisy = evidence.study.goal, bool(evidence.result.noisy)
+    if curve := _trend(evidence, evidence.ids, evidence.values):
+        name = goal.value_name
+        subject = value_of(goal.output) if goal.output else name.lower()
+        title = towards(goal.sign, subject)
+        yield ProgressCurve(
+            title, name, *curve, is_noisy, evidence.result.best if is_noisy else None
+        )
+
+
+def accuracy_history(evidence: Evidence) -> tuple[Vector, Vector] | None:
+    """The runs, and the method's own measure of what was then left to gain."""
+    accuracy, counts = evidence.result.accuracy, evidence.result.runs
+    if not accuracy or accuracy.actual is None:
+        return None
+    pairs = [*accuracy.history, (counts.done + counts.failed, accuracy.actual)]
+    runs, actual = np.array(pairs, dtype=float).T
+    return runs, actual
+
+
 def value_axis(evidence: Evidence) -> Json:
     values, title = evidence.values[np.isfinite(evidence.values)], evidence.study.goal.value_name
-    above_zero = values[values > 0]
-    if values.min() >= 0 and above_zero.size and above_zero.max() > _LOG_RATIO * above_zero.min():
-        return look.axis(title, log=True, minorloglabels="none")
+    if look.spans_decades(values):
+        return look.decades(title)
     sign = evidence.study.goal.sign
     losses = sign * values
     best, usual = losses.min(), max(np.quantile(losses, 0.9), losses[0])
@@ -61,7 +84,7 @@ def value_axis(evidence: Evidence) -> Json:
     return look.axis(title)
 
 
-def _trend(evidence: Evidence, x: Vector, y: Vector) -> Json | None:
+def _trend(evidence: Evidence, x: Vector, y: Vector) -> tuple[Vector, Vector] | None:
     """`y` at the best run so far. Under noise that run is only the luckiest, so an average."""
     usable = np.isfinite(evidence.values) if evidence.result.noisy else evidence.feasible
     kept = np.flatnonzero(usable & np.isfinite(x))
@@ -71,11 +94,18 @@ def _trend(evidence: Evidence, x: Vector, y: Vector) -> Json | None:
     if evidence.result.noisy:
         stretches = np.array_split(kept, min(len(kept) // 8 + 1, _STRETCHES))
         middles = [(x[part].mean(), _middle_mean(y[part])) for part in stretches]
-        return look.line("Typical run", *np.transpose(middles))
+        places, typical = np.transpose(middles)
+        return places, typical
     losses = evidence.study.goal.sign * evidence.values[kept]
-    holders = kept[losses < np.minimum.accumulate(np.append(np.inf, losses[:-1]))]
-    steps = np.append(x[holders], np.nanmax(x)), np.append(y[holders], y[holders[-1]])
-    return look.line("Best so far", *steps, shape="hv")
+    return records(x[kept], y[kept], losses, np.nanmax(x))
+
+
+def _trend_line(evidence: Evidence, x: Vector, y: Vector) -> Json | None:
+    if not (curve := _trend(evidence, x, y)):
+        return None
+    if evidence.result.noisy:
+        return look.line("Typical run", *curve)
+    return look.line("Best so far", *curve, shape="hv")
 
 
 def _middle_mean(values: Vector) -> float:
@@ -85,15 +115,22 @@ def _middle_mean(values: Vector) -> float:
 
 def _progress(evidence: Evidence, x: Vector, title: str) -> Json:
     axes = look.axis(title), value_axis(evidence)
-    traces = [*cloud(evidence, x, evidence.values, axes), _trend(evidence, x, evidence.values)]
+    traces = [*cloud(evidence, x, evidence.values, axes), _trend_line(evidence, x, evidence.values)]
     if best := evidence.result.best:
-        star = look.answer([np.nanmax(x)], [best.value])
-        if best.interval:
-            star["error_y"] = look.whiskers(
-                [best.value], best.interval[:1], best.interval[1:], ORANGE
-            )
-        traces.append(star)
+        traces.append(_answer(evidence, best, x))
     return look.figure(traces, xaxis=axes[0], yaxis=axes[1])
+
+
+def _answer(evidence: Evidence, best: Best, x: Vector) -> Json:
+    """A star at the first run of the best point; a level line if none of its runs is drawn."""
+    is_there = [run.params == best.params for run in evidence.runs] & np.isfinite(evidence.values)
+    if not is_there.any():
+        ends = [np.nanmin(x), np.nanmax(x)]
+        return look.line("Answer", ends, [best.value] * 2, ORANGE, dash="dash")
+    star = look.answer([x[is_there.argmax()]], [best.value])
+    if best.interval:
+        star["error_y"] = look.whiskers([best.value], best.interval[:1], best.interval[1:], ORANGE)
+    return star
 
 
 def _against_runs(evidence: Evidence) -> Plot:
@@ -111,10 +148,8 @@ def _against_runs(evidence: Evidence) -> Plot:
 
 
 def _against_time(evidence: Evidence) -> Plot | None:
-    starts, lengths = np.array([(run.started, run.seconds) for run in evidence.runs], float).T
-    if np.isnan(starts + lengths).all():
+    if np.isnan(ends := evidence.ends).all():
         return None
-    ends = starts + lengths - np.nanmin(starts)
     unit, size = time_unit(float(np.nanmax(ends)))
     return Plot(
         key="time",
@@ -124,11 +159,10 @@ def _against_time(evidence: Evidence) -> Plot | None:
     )
 
 
-def _parameter_axis(evidence: Evidence, name: str, most: int) -> Json:
-    title = {"title": {"text": look.label(name, most)}}
+def _parameter_axis(evidence: Evidence, name: str) -> Json:
     if labels := _labels(evidence, name):
-        return look.choices(name, [number(value) for value in labels.values]) | title
-    return look.axis(name, log=evidence.study.free[name].log, nticks=5) | title
+        return look.choices(name, [number(value) for value in labels.values])
+    return look.axis(name, log=evidence.study.free[name].log, nticks=5)
 
 
 def _labels(evidence: Evidence, name: str) -> Choices | None:
@@ -150,46 +184,44 @@ def _paths(evidence: Evidence, names: list[str], note: str) -> Plot:
     parts = []
     for name in names:
         x, y = evidence.ids, _on_axis(evidence, name, (run.params for run in evidence.runs))
-        axes = look.axis("Run"), _parameter_axis(evidence, name, 13)
+        axes = look.axis("Run"), _parameter_axis(evidence, name)
+        if evidence.study.free[name].log:  # a low panel has no room for ticks between the decades
+            axes = axes[0], (look.decades if look.spans_decades(y) else look.axis)(name)
         is_averaged = evidence.result.noisy and _labels(evidence, name)  # text has no average
-        trend = None if is_averaged else _trend(evidence, x, y)
+        trend = None if is_averaged else _trend_line(evidence, x, y)
         parts.append(([*cloud(evidence, x, y, axes, len(names)), trend], *axes))
     return Plot(
         key="paths",
         title="Each parameter's path",
         caption=f"A parameter that is still drifting has not settled.{note}",
-        figure=look.panels(parts, 1, max(250 // len(names), 76), share_x=True),
+        figure=panels(parts, 1, max(250 // len(names), 66), share_x=True, headed=len(names) > 1),
     )
 
 
 def _against_parameters(evidence: Evidence, names: list[str], note: str) -> Plot:
     parts, best, values = [], evidence.result.best, value_axis(evidence)
     columns = 1 if len(names) == 1 else 2
-    beside = values | {"title": {"text": ""}, "showticklabels": False, "matches": "y"}
     for place, name in enumerate(names):
-        x = _parameter_axis(evidence, name, 22)
+        x = _parameter_axis(evidence, name)
         places = _on_axis(evidence, name, (run.params for run in evidence.runs))
         traces = cloud(evidence, places, evidence.values, (x, values), len(names))
         traces += (
             [look.answer(_on_axis(evidence, name, [best.params]), [best.value])] if best else []
         )
-        y = beside if place % columns else values | ({"matches": "y"} if place else {})
-        parts.append((traces, x, y))
+        parts.append((traces, x, values | ({"matches": "y"} if place else {})))
     return Plot(
         key="parameters",
         title="Value against each parameter",
         caption=f"The other parameters vary from run to run too.{note}",
-        figure=look.panels(parts, columns, _pixels(-(-len(names) // columns))),
+        figure=panels(parts, columns, _pixels(-(-len(names) // columns))),
     )
 
 
 def _accuracy(evidence: Evidence) -> Plot | None:
-    accuracy, counts = evidence.result.accuracy, evidence.result.runs
-    required = required_accuracy(evidence.result)
-    if not accuracy or accuracy.actual is None or not (accuracy.actual or required):
+    history, required = accuracy_history(evidence), required_accuracy(evidence.result)
+    if not history or not (history[1][-1] or required):
         return None
-    pairs = [*accuracy.history, (counts.done + counts.failed, accuracy.actual)]
-    runs, actual = np.array(pairs, dtype=float).T
+    runs, actual = history
     traces = [look.line("Actual", runs, actual) | {"mode": "lines+markers", "marker": {"size": 4}}]
     now, wanted = figures(evidence.result)
     caption = f"The method's own measure of what is left to gain is now {now}."
@@ -203,7 +235,7 @@ def _accuracy(evidence: Evidence) -> Plot | None:
         figure=look.figure(
             traces,
             xaxis=look.axis("Run", rangemode="tozero"),
-            yaxis=look.axis("Accuracy", log=bool((actual > 0).any()), minorloglabels="none"),
+            yaxis=(look.decades if (actual > 0).any() else look.axis)("Accuracy"),
         ),
     )
 

@@ -6,7 +6,17 @@ from typing import Any
 
 from simseek_core.goals.optimum.best_point import gain, without_rounding, zeroed
 from simseek_core.goals.optimum.result import OptimumAnswer
-from simseek_core.goals.presenter import MOST_POINTS, Presenter, Table
+from simseek_core.goals.presenter import (
+    MOST_POINTS,
+    MOST_ROWS,
+    OUTCOMES,
+    PARAMETERS,
+    Estimates,
+    Presenter,
+    Table,
+    value_of,
+)
+from simseek_core.outputs import match_name
 from simseek_core.result.numerals import point
 from simseek_core.result.parts import Best
 from simseek_core.study import BaseStudy
@@ -20,7 +30,7 @@ class OptimumPresenter(Presenter[OptimumAnswer]):
         return self.result.best and without_rounding(self.answer, self.result.best)
 
     def question(self, study: BaseStudy) -> str:
-        return f"Which parameters give the {extreme(self.kind)} {study.goal.output or 'value'}?"
+        return f"Which parameters give the {extreme(self.kind)} {value_of(study.goal.output)}?"
 
     def sentences(self) -> list[str]:
         if not (best := self._best):
@@ -40,7 +50,9 @@ class OptimumPresenter(Presenter[OptimumAnswer]):
         return True
 
     def _subject(self, best: Best, so_far: str) -> str:
-        return f"The {extreme(self.kind)} {value_of(self.result.output, best)}{so_far} is"
+        return (
+            f"The {extreme(self.kind)} {value_of(output_of(self.result.output, best))}{so_far} is"
+        )
 
     def brief(self) -> str:
         return self.brief_value(best) if (best := self._best) else ""
@@ -49,12 +61,33 @@ class OptimumPresenter(Presenter[OptimumAnswer]):
         answer = self.answer
         if best := self._best:
             yield self._best_point(best)
+            if rows := [list(row) for row in self._other_outputs(best).items()][:MOST_ROWS]:
+                title = "Other outputs there" + ", on average" * bool(self.result.noisy)
+                yield Table(title=title, header=["Output", "Value"], rows=rows, is_answer=True)
         if others := (answer.optima or [])[1 : MOST_POINTS + 1]:
             table = self.points_table("Other optima", [zeroed(answer, o.params) for o in others])
             rows = [[self.number(o.value), *r] for o, r in zip(others, table.rows, strict=True)]
             yield Table(title=table.title, header=["Value", *table.header], rows=rows)
         if answer.tuned:
             yield _tuned(answer.tuned, answer.ranking or [])
+
+    def estimates(self) -> Estimates:
+        if not (best := self._best):
+            return {}
+        value = {output_of(self.result.output, best): self.estimate(best)}
+        return {
+            OUTCOMES: value | self._other_outputs(best),
+            PARAMETERS: self.shown_point(best.params),
+        }
+
+    def _other_outputs(self, best: Best) -> dict[str, str]:
+        """Those that are single numbers, such as the ones that a constraint limits."""
+        own = match_name(output_of(self.result.output, best), best.outputs)
+        return {
+            name: self.number(value)
+            for name, value in best.outputs.items()
+            if name != own and isinstance(value, int | float)
+        }
 
     def _best_point(self, best: Best) -> Table:
         return self.point_table("Best point", best.params, best.stderr or {})
@@ -64,10 +97,9 @@ def extreme(kind: str) -> str:
     return "highest" if kind == "maximize" else "lowest"
 
 
-def value_of(named: str | None, best: Best) -> str:
-    """An output's name may be a plural, or no noun at all."""
-    name = named or (next(iter(best.outputs)) if len(best.outputs) == 1 else "value")
-    return "value" if name == "value" else f"value of {name}"
+def output_of(named: str | None, best: Best) -> str:
+    """The name of the output that counts."""
+    return named or (next(iter(best.outputs)) if len(best.outputs) == 1 else "value")
 
 
 def _tuned(tuned: dict[str, dict[str, Any]], ranking: list[str]) -> Table:

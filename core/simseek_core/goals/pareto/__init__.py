@@ -13,4 +13,5 @@ DEFINITION = Definition(
     driver="driver:ParetoDriver",
     measure="measure:ParetoMeasure",
     figures="figures:draw",
+    progress="figures:progress",
 )

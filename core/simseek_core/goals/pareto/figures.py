@@ -1,21 +1,27 @@
 """The figures of a Pareto study: the front among all runs, and the parameters along it."""
 
 import itertools
+from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from simseek_core.data.feasibility import output_limits
 from simseek_core.figures import look
 from simseek_core.figures.evidence import Evidence
-from simseek_core.figures.look import BLUE, GREY, RED, Json, Plot
+from simseek_core.figures.look import BLUE, GREY, RED, Json, Plot, Point
+from simseek_core.figures.panels import Panel, panels
+from simseek_core.figures.progress import ProgressCurve, records, towards
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.pareto.result import Pareto, ParetoAnswer
-from simseek_core.numerics.arrays import Vector
+from simseek_core.goals.presenter import value_of
+from simseek_core.numerics.arrays import Mask, Vector
 from simseek_core.outputs import match_name
-from simseek_core.result.numerals import number
+from simseek_core.result.numerals import estimate, number
 
 _MOST_POINTS = 600  # of the front, over all panels: each has a label of its own
-_MOST_LINES = 12  # parameters in a label
+_MOST_LINES = 14  # of a label
+_MOST_OUTPUTS = 12
 _MOST_PARAMETERS = 8
 _MOST_BEYOND = 3.0  # times the front's extent, that an axis reaches past it to show worse runs
 
@@ -24,6 +30,24 @@ def draw(evidence: Evidence, view: View) -> Figures:
     if not (part := evidence.answer(ParetoAnswer).pareto) or not evidence.result.runs.done:
         return Figures(items=[])
     return Figures.of([_front(evidence, part), _parameters(evidence, part)])
+
+
+def progress(evidence: Evidence) -> Iterator[ProgressCurve]:
+    """Each objective's best so far. Under noise that would be only the luckiest run."""
+    if not (part := evidence.answer(ParetoAnswer).pareto) or evidence.result.noisy:
+        return
+    for name, way in part.objectives.items():
+        values, sign = _of_runs(evidence, name), 1 if way == "minimize" else -1
+        if (kept := np.isfinite(values) & _keeps_limits(evidence)).any():
+            steps = records(evidence.ids[kept], values[kept], sign * values[kept], evidence.ids[-1])
+            yield ProgressCurve(towards(sign, value_of(name)), name, *steps)
+
+
+def _keeps_limits(evidence: Evidence) -> Mask:
+    is_kept = np.ones(len(evidence.runs), dtype=bool)
+    for limit in output_limits(evidence.study):
+        is_kept &= [limit.is_kept(value) for value in _of_runs(evidence, limit.output)]
+    return is_kept
 
 
 def _of_runs(evidence: Evidence, name: str) -> Vector:
@@ -40,51 +64,54 @@ def _drawn(part: Pareto, panels: int) -> list[int]:
     return [p for p in range(len(part.points)) if p % every == 0 or part.role(p)]
 
 
-def _label(evidence: Evidence, part: Pareto, place: int) -> str:
+def _point(evidence: Evidence, part: Pareto, place: int) -> Point:
+    """The objectives, the other outputs, then the parameters."""
     point, role = part.points[place], part.role(place)
-    names = list(evidence.study.free)
-    values = [(name, point.outputs[name]) for name in part.objectives]
-    values += [(name, point.params[name]) for name in names[:_MOST_LINES]]
-    lines = [f"{look.label(name, 24)} = {look.label(number(each), 24)}" for name, each in values]
-    lines[: len(part.objectives)] = [f"<b>{line}</b>" for line in lines[: len(part.objectives)]]
-    more = [f"and {len(names) - _MOST_LINES:,} more"] * (len(names) > _MOST_LINES)
-    return "<br>".join([look.label(f"Point {place}" + f": {role}" * bool(role)), *lines, *more])
+    others = [name for name, value in point.outputs.items() if isinstance(value, int | float)]
+    intervals, names = point.intervals or {}, dict.fromkeys([*part.objectives, *others])
+    values = [
+        (name, estimate(cast(float, point.outputs[name]), intervals.get(name)))
+        for name in list(names)[:_MOST_OUTPUTS]
+    ]
+    values += [(name, number(point.params[name])) for name in evidence.study.free]
+    return Point(title=f"Point {place}" + f": {role}" * bool(role), values=values)
+
+
+def _hover(point: Point) -> str:
+    lines = [f"{look.label(name, 24)} = {look.label(text, 44)}" for name, text in point.values]
+    more = [f"and {len(lines) - _MOST_LINES:,} more"] * (len(lines) > _MOST_LINES)
+    return "<br>".join([f"<b>{look.label(point.title)}</b>", *lines[:_MOST_LINES], *more])
 
 
 def _front(evidence: Evidence, part: Pareto) -> Plot:
     pairs = list(itertools.combinations(part.objectives, 2))
     places = _drawn(part, len(pairs))
-    labels = [_label(evidence, part, place) for place in places]
+    points = [_point(evidence, part, place) for place in places]
+    labels = list(map(_hover, points))
     parts = [_panel(evidence, part, pair, places, labels) for pair in pairs]
-    figure = look.panels(
-        parts, len(pairs) if len(pairs) == 1 else 2, 340 if len(pairs) == 1 else 240
-    )
-    figure["layout"]["annotations"] = [
-        look.on_click(x, y, label, panel)
-        for panel, pair in enumerate(pairs)
-        for x, y, label in zip(*(_of_front(part, n, places) for n in pair), labels, strict=True)
-    ]
     bars = " Bars are 95% intervals; single runs scatter beyond the front." * part.confirmed
+    some = f" {len(places):,} of its {len(part.points):,} points are drawn."
     return Plot(
         key="front",
         title="The front among all runs",
-        caption=f"Click a point of the front to see its parameters.{bars}{evidence.thinning}",
+        caption="Choose a point of the front to see its parameters."
+        f"{bars}{some * (len(places) < len(part.points))}{evidence.thinning}",
         wide=True,
-        figure=figure,
+        figure=panels(parts, 2, 340 if len(pairs) == 1 else 240, wide=True),
+        points=points,
     )
 
 
 def _panel(
     evidence: Evidence, part: Pareto, pair: tuple[str, str], places: list[int], labels: list[str]
-) -> look.Panel:
+) -> Panel:
     x, y = (_of_runs(evidence, name) for name in pair)
-    has_value, is_kept = np.isfinite(x) & np.isfinite(y), np.ones(len(x), dtype=bool)
-    for limit in output_limits(evidence.study):
-        is_kept &= [limit.is_kept(value) for value in _of_runs(evidence, limit.output)]
+    has_value, is_kept = np.isfinite(x) & np.isfinite(y), _keeps_limits(evidence)
     good, bad, quiet = has_value & is_kept, has_value & ~is_kept, {"hoverinfo": "skip"}
     across, down = (_of_front(part, name, places) for name in pair)
     front = look.dots("Front", across, down, BLUE, size=7, opacity=1)
     front |= {"text": labels, "hovertemplate": "%{text}<extra></extra>"}
+    front |= {"meta": "points"}
     for key, name, values in zip(("error_x", "error_y"), pair, (across, down), strict=True):
         if part.confirmed and places:
             ends = np.transpose([(part.points[place].intervals or {})[name] for place in places])
@@ -96,7 +123,9 @@ def _panel(
     ]
     if part.knee is not None:
         at = [places.index(part.knee)]
-        traces.append(look.answer(across[at], down[at], part.role(part.knee).title()) | quiet)
+        traces.append(
+            look.answer(across[at], down[at], "Knee" if part.has_knee else "Middle") | quiet
+        )
     return (
         traces,
         _axis(part, pair[0], across, x[has_value]),
@@ -120,7 +149,7 @@ def _parameters(evidence: Evidence, part: Pareto) -> Plot | None:
     if len(part.points) < 2:
         return None
     first, free = next(iter(part.objectives)), evidence.study.free
-    names, parts = list(free)[:_MOST_PARAMETERS], list[look.Panel]()
+    names, parts = list(free)[:_MOST_PARAMETERS], list[Panel]()
     places = _drawn(part, 1)
     for name in names:
         values = [part.points[place].params[name] for place in places]
@@ -139,5 +168,5 @@ def _parameters(evidence: Evidence, part: Pareto) -> Plot | None:
         title="Parameters along the front",
         caption=f"What must change to move along it.{more}",
         wide=True,
-        figure=look.panels(parts, 1 if len(parts) == 1 else 2, 240 if len(parts) <= 2 else 120),
+        figure=panels(parts, 2, 240 if len(parts) <= 2 else 120, wide=True, headed=True),
     )

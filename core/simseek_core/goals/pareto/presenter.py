@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from simseek_core.goals.pareto.keys import ParetoGoal
 from simseek_core.goals.pareto.result import FrontPoint, Pareto, ParetoAnswer
-from simseek_core.goals.presenter import Presenter, Table
+from simseek_core.goals.presenter import OUTCOMES, Estimates, Presenter, Table
 from simseek_core.result import numerals
 from simseek_core.result.numerals import counted, listed
 from simseek_core.states import ENDED
@@ -30,7 +30,7 @@ class ParetoPresenter(Presenter[ParetoAnswer]):
             return [f"No point keeps every limit{yet}."] if is_limited else self.no_answer()
         if part.knee is None:
             return [f"{self._extent(part)}.", *self._noise(part)]
-        point, role = part.points[part.knee], part.role(part.knee)
+        point, role = part.points[part.knee], "knee" if part.has_knee else "middle"
         at = numerals.point(self.free(point.params), scientific=self.style.scientific)
         return [
             f"{self._extent(part)}; its {role} has {self._values(part, point)}.",
@@ -46,8 +46,8 @@ class ParetoPresenter(Presenter[ParetoAnswer]):
         if len(part.objectives) == 2:
             first, last = (self._values(part, points[end]) for end in ends)
             return f"{front} runs from {first} to {last}"
-        named = [f"the {part.role(end)} has {self._values(part, points[end])}" for end in ends]
-        return f"{front} has these ends: {'; '.join(named)}"
+        best = [f"{name} = {self._value(points[end], name)}" for name, end in part.ends.items()]
+        return f"{front} reaches {listed(best)}, though not all at once"
 
     def _noise(self, part: Pareto) -> Iterator[str]:
         if part.confirmed:
@@ -67,6 +67,19 @@ class ParetoPresenter(Presenter[ParetoAnswer]):
     def brief(self) -> str:
         part = self.answer.pareto
         return f"a front of {counted(len(part.points), 'point')}" if part and part.points else ""
+
+    def estimates(self) -> Estimates:
+        if not (part := self.answer.pareto) or not part.points:
+            return {}
+        outcomes = {"points on the front": f"{len(part.points):,}"}
+        for name, end in part.ends.items():
+            outcomes[name] = f"{self._value(part.points[end], name)} at best"
+        if part.knee is None:
+            return {OUTCOMES: outcomes}
+        knee = part.points[part.knee]
+        there = {name: self._value(knee, name) for name in part.objectives}
+        title = "At the knee of the front" if part.has_knee else "In the middle of the front"
+        return {OUTCOMES: outcomes, title: there | self.shown_point(knee.params)}
 
     def tables(self) -> Iterator[Table]:
         if not (part := self.answer.pareto) or not part.points:

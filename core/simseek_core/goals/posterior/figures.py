@@ -1,13 +1,15 @@
 """The figures of a posterior: forecasts, the data in their band, the marginals and the pairs."""
 
 from collections import defaultdict
+from itertools import combinations
 
 import numpy as np
 
 from simseek_core.data.keys import DataGoal
 from simseek_core.figures import look
 from simseek_core.figures.evidence import Evidence
-from simseek_core.figures.look import BLUE, GREY, ORANGE, RED, Json, Plot
+from simseek_core.figures.look import BLUE, COLOURS, GREY, ORANGE, RED, Json, Plot
+from simseek_core.figures.panels import Panel, panels
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.posterior.cube import Cube
 from simseek_core.goals.posterior.result import OutputBand, Posterior, PosteriorAnswer
@@ -16,16 +18,17 @@ from simseek_core.result.exports import Row
 from simseek_core.result.numerals import number
 
 _MOST_PANELS = 12
-_MOST_PAIRED = 5
+_MOST_PAIRS = 6
 _DRAWS_PAIRED = 400
 _BINS = 30
-_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", RED, look.SKY)  # Okabe and Ito's
 
 
 def draw(evidence: Evidence, view: View) -> Figures:
     posterior = evidence.answer(PosteriorAnswer).posterior
     if not (posterior and posterior.parameters):
         return Figures(items=[])
+    if view.is_quick:
+        return Figures.of([_fans(posterior), _outcomes(posterior)], has_more=True)
     cube, draws = Cube(evidence.study), np.array(evidence.table("draws")[1:], dtype=float)
     return Figures.of(
         [
@@ -38,8 +41,8 @@ def draw(evidence: Evidence, view: View) -> Figures:
     )
 
 
-def _grid(parts: list[look.Panel]) -> Json:
-    return look.panels(parts[:_MOST_PANELS], 2, 240 if len(parts) <= 2 else 140)
+def _grid(parts: list[Panel]) -> Json:
+    return panels(parts[:_MOST_PANELS], 2, 240 if len(parts) <= 2 else 140)
 
 
 def _left_out(count: int, most: int = _MOST_PANELS) -> str:
@@ -47,8 +50,8 @@ def _left_out(count: int, most: int = _MOST_PANELS) -> str:
 
 
 def _fans(posterior: Posterior) -> Plot | None:
-    parts = list[look.Panel]()
-    scenarios = list(zip(posterior.forecast.items(), _COLOURS, strict=False))
+    parts = list[Panel]()
+    scenarios = list(zip(posterior.forecast.items(), COLOURS, strict=False))
     for output, rows in posterior.rows.items():
         columns = {key: np.array(cells) for key, cells in rows.items()}
         axis = next((key for key in list(rows)[:1] if columns[key].dtype.kind in "if"), None)
@@ -74,8 +77,8 @@ def _fans(posterior: Posterior) -> Plot | None:
         title="Forecast",
         caption="For each scenario, the median over the draws and the band that holds 95% of them."
         + _left_out(len(parts))
-        + f" The table has the scenarios past the first {len(_COLOURS)}."
-        * (len(posterior.forecast) > len(_COLOURS)),
+        + f" The table has the scenarios past the first {len(COLOURS)}."
+        * (len(posterior.forecast) > len(COLOURS)),
         figure=_grid(parts),
     )
 
@@ -87,7 +90,7 @@ def _outcomes(posterior: Posterior) -> Plot | None:
         for output, band in bands.items():
             if not isinstance(band.median, list):
                 by_output[output][scenario] = band
-    parts = list[look.Panel]()
+    parts = list[Panel]()
     for output, bands in list(by_output.items())[:_MOST_PANELS]:
         low, median, high = np.array([[b.low, b.median, b.high] for b in bands.values()]).T
         trace = look.dots("Median", median, np.arange(len(bands)), BLUE, size=9, opacity=1)
@@ -102,7 +105,7 @@ def _outcomes(posterior: Posterior) -> Plot | None:
         key="effects" if posterior.effects else "outcomes",
         title="Effects of the scenarios" if posterior.effects else "Forecast outcomes",
         caption=f"The median and the 95% interval.{paired}",
-        figure=look.panels(parts, 1, 40 + 30 * len(posterior.forecast)),
+        figure=panels(parts, 1, 40 + 30 * len(posterior.forecast)),
     )
 
 
@@ -110,7 +113,7 @@ def _predictive(evidence: Evidence) -> Plot | None:
     series, goal = defaultdict[str, list[Row]](list), evidence.study.goal.of(DataGoal)
     for column, label, *cells in evidence.table("predictive")[1:]:
         series[f"{column}, {label}" if label else column].append(cells)
-    parts, inside = list[look.Panel](), list[bool]()
+    parts, inside = list[Panel](), list[bool]()
     along = f"Days since {goal.origin}" if goal.origin else goal.along or "Row"
     for title, rows in series.items():
         rows.sort(key=lambda row: row[0])
@@ -140,7 +143,7 @@ def _predictive(evidence: Evidence) -> Plot | None:
 
 def _marginals(cube: Cube, draws: Vector, posterior: Posterior) -> Plot:
     shares = np.linspace(0, 1, 20_001)[1:-1, None].repeat(cube.size, axis=1)
-    parts = list[look.Panel]()
+    parts = list[Panel]()
     for name, ours, prior, log in zip(
         cube.names[:_MOST_PANELS], draws.T, cube.priors.quantile(shares).T, cube.log, strict=False
     ):
@@ -178,24 +181,18 @@ def _edges(ours: Vector, prior: Vector) -> Vector:
 def _pairs(cube: Cube, draws: Vector) -> Plot | None:
     if cube.size < 2:
         return None
-    ties = np.nan_to_num(np.abs(np.corrcoef(cube.place(draws).T) - np.eye(cube.size))).max(axis=0)
-    chosen = np.sort(np.argsort(-ties, kind="stable")[:_MOST_PAIRED])
-    some, parts = draws[:_DRAWS_PAIRED], list[look.Panel]()
-    for row in chosen[1:]:
-        for column in chosen[:-1]:
-            x, y = (look.axis(cube.names[k], log=bool(cube.log[k])) for k in (column, row))
-            x |= {} if row == chosen[-1] else _UNLABELLED
-            y |= {} if column == chosen[0] else _UNLABELLED
-            dots = look.dots("Draw", some[:, column], some[:, row], BLUE) | {"showlegend": False}
-            parts.append(([dots], x, y) if column < row else ([], _HIDDEN, _HIDDEN))
-    fewer = f" These are the {len(chosen)} most correlated." * (cube.size > len(chosen))
+    ties = np.nan_to_num(np.abs(np.corrcoef(cube.place(draws).T)))
+    every = sorted(combinations(range(cube.size), 2), key=lambda pair: -ties[pair])
+    some, parts = draws[:_DRAWS_PAIRED], list[Panel]()
+    for pair in every[:_MOST_PAIRS]:
+        x, y = (look.axis(cube.names[k], log=bool(cube.log[k])) for k in pair)
+        dots = look.dots("Draw", some[:, pair[0]], some[:, pair[1]], BLUE)
+        parts.append(([dots | {"showlegend": False}], x, y))
+    fewer = f" These are the {len(parts)} most correlated of {len(every):,} pairs."
     return Plot(
         key="pairs",
         title="Pairs of parameters",
-        caption=f"Posterior draws. Along a ridge, one parameter makes up for another.{fewer}",
-        figure=look.panels(parts, len(chosen) - 1, max(240 // (len(chosen) - 1), 100)),
+        caption="Posterior draws. Along a ridge, one parameter makes up for another."
+        + fewer * (len(every) > len(parts)),
+        figure=_grid(parts),
     )
-
-
-_UNLABELLED: Json = {"title": {"text": ""}, "showticklabels": False}
-_HIDDEN: Json = {"visible": False}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from simseek_core.data.keys import DataGoal
 from simseek_core.goals.posterior.keys import BASE
 from simseek_core.goals.posterior.result import OutputBand, Posterior, PosteriorAnswer
-from simseek_core.goals.presenter import MOST_ROWS, Presenter, Table
+from simseek_core.goals.presenter import MOST_ROWS, PARAMETERS, Estimates, Presenter, Table
 from simseek_core.result.numerals import MOST_NAMED, half_width, number
 from simseek_core.study import BaseStudy
 
@@ -84,7 +84,7 @@ class PosteriorPresenter(Presenter[PosteriorAnswer]):
     def _parameters(self) -> str:
         parameters = self._posterior.parameters
         named = [
-            f"{name} is {self._estimate((each.low, each.median, each.high))}"
+            f"{name} = {self._estimate((each.low, each.median, each.high))}"
             for name, each in list(parameters.items())[:_MOST_SENTENCES]
         ]
         more = len(parameters) - len(named)
@@ -110,6 +110,23 @@ class PosteriorPresenter(Presenter[PosteriorAnswer]):
             low, _, high = self._shown((each.low, each.median, each.high))
             return f"{name} {low} to {high}{' (provisional)' * (not posterior.reliable)}"
         return ""
+
+    def estimates(self) -> Estimates:
+        posterior = self._posterior
+        found = {
+            PARAMETERS: {
+                name: self._estimate((each.low, each.median, each.high))
+                for name, each in posterior.parameters.items()
+            }
+        }
+        for title, bands in (("Forecast", posterior.forecast), ("Effects", posterior.effects)):
+            found[title] = {
+                f"{scenario}: {output}": self._estimate(points) + f", at {where}" * bool(where)
+                for scenario in bands
+                for output, band in bands[scenario].items()
+                for points, where in [self._telling(output, band)]
+            }
+        return found
 
     def tables(self) -> Iterator[Table]:
         posterior = self._posterior

@@ -13,5 +13,6 @@ DEFINITION = Definition(
     driver="driver:SelectionDriver",
     measure="optimum.measure:OutputMeasure",
     figures="figures:draw",
+    progress="optimum.figures:progress",
     when=lambda study: study.has_candidates,
 )

@@ -69,7 +69,7 @@ def _chances(leaders: list[Leader], rows: Json, hover: Json, tie: float | None) 
     ties = (
         f" by more than {tie:g}. Ties count for each, so these may pass 100% in all" if tie else ""
     )
-    ticks: Json = {"tickformat": ".0%", "tickvals": [0, 0.25, 0.5, 0.75, 1], "range": [0, 1.18]}
+    ticks: Json = {"tickformat": ".0%", "tickvals": [0, 0.5, 1], "range": [0, 1.25]}
     return Plot(
         key="chances",
         title="Probability of being best",

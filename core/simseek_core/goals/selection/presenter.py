@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from simseek_core.goals.optimum.presenter import extreme, value_of
-from simseek_core.goals.presenter import Presenter, Table
+from simseek_core.goals.optimum.presenter import extreme, output_of
+from simseek_core.goals.presenter import OUTCOMES, PARAMETERS, Estimates, Presenter, Table, value_of
 from simseek_core.goals.selection.result import Leader, Selection, SelectionAnswer
 from simseek_core.result import numerals
 from simseek_core.result.numerals import percent
@@ -18,7 +18,7 @@ class SelectionPresenter(Presenter[SelectionAnswer]):
         return "selection"
 
     def question(self, study: BaseStudy) -> str:
-        output = study.goal.output or "value"
+        output = value_of(study.goal.output)
         return f"Which candidate gives the {extreme(study.goal.kind)} {output}?"
 
     def sentences(self) -> list[str]:
@@ -28,7 +28,7 @@ class SelectionPresenter(Presenter[SelectionAnswer]):
         varied = numerals.varying([best.params, *(each.params for each in selection.leaders)])[0]
         params = self.free(best.params, list(varied))
         where = numerals.point(params, scientific=self.style.scientific)
-        what = f"{extreme(result.goal)} {value_of(result.output, best)}"
+        what = f"{extreme(result.goal)} {value_of(output_of(result.output, best))}"
         leads = f"Candidate {best.candidate} ({where}) leads, with the {what}: "
         chances = _confidence(selection.leaders[0], result.stop.get("tolerance"))
         return [f"{leads}{self.estimate(best)}.", *chances]
@@ -36,6 +36,14 @@ class SelectionPresenter(Presenter[SelectionAnswer]):
     def brief(self) -> str:
         best = self.result.best
         return f"{self.brief_value(best)}, candidate {best.candidate}" if best else ""
+
+    def estimates(self) -> Estimates:
+        if not (best := self.result.best):
+            return {}
+        outcomes = {output_of(self.result.output, best): self.estimate(best)}
+        if best.probability_best is not None:
+            outcomes["chance that it is the best"] = percent(best.probability_best)
+        return {OUTCOMES: outcomes, PARAMETERS: self.shown_point(best.params)}
 
     def exports(self) -> dict[str, str]:
         tried = self.answer.selection.tried if self.answer.selection else 0

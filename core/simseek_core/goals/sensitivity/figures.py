@@ -5,6 +5,7 @@ import numpy as np
 from simseek_core.figures import cloud, look
 from simseek_core.figures.evidence import Evidence
 from simseek_core.figures.look import BLUE, GREY, ORANGE, Json, Plot
+from simseek_core.figures.panels import Panel, panels
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.sensitivity.result import MainEffect, Sensitivity, SensitivityAnswer
 from simseek_core.result.numerals import number
@@ -70,10 +71,8 @@ def _effects(evidence: Evidence, part: Sensitivity) -> Plot:
     shown: Json = (
         {"range": look.numbers([means.min() - margin, means.max() + margin])} if margin else {}
     )
-    columns, parts = 1 if len(part.effects) == 1 else 2, list[look.Panel]()
-    for name, effect in part.effects.items():
-        title = "" if len(parts) % columns else evidence.study.goal.value_name
-        parts.append((*_curve(evidence, name, effect), look.axis(title, **shown)))
+    values = look.axis(evidence.study.goal.value_name, **shown)
+    parts = [(*_curve(evidence, name, effect), values) for name, effect in part.effects.items()]
     place = "" if part.effects_at is None else number(part.effects_at)
     at = f" The series is taken at {part.along or 'place'} {place}, where it varies most."
     return Plot(
@@ -81,7 +80,7 @@ def _effects(evidence: Evidence, part: Sensitivity) -> Plot:
         title="Main effects",
         caption="The emulator's mean over all the other parameters, on one scale."
         f"{at * bool(place)}{_some(len(parts), len(part.first))}",
-        figure=look.panels(parts, columns, 240 if len(parts) <= 2 else 110),
+        figure=panels(parts, 2, 240 if len(parts) <= 2 else 110),
     )
 
 
@@ -100,12 +99,11 @@ def _along(part: Sensitivity, is_noisy: bool) -> Plot | None:
     names, x = _ranked(part)[:_MOST_SERIES], np.array(part.at)
     rows = [(name, part.first[name], part.total[name], part.total_interval[name]) for name in names]
     rows += [("(chance)", [], part.chance, part.chance_interval)] * is_noisy
-    parts = list[look.Panel]()
+    parts = list[Panel]()
     for name, first, total, interval in rows:
         low, high = np.transpose(interval)
-        band = look.line("95% interval", np.append(x, x[::-1]), np.append(low, high[::-1]), width=0)
         traces = [
-            band | {"fill": "toself", "fillcolor": look.PALE_ORANGE},
+            look.area("95% interval", x, low, high, ORANGE),
             look.line("In all (total)", x, total, ORANGE),
             look.line("Alone (first order)", x, first) if first else None,
         ]
@@ -116,7 +114,7 @@ def _along(part: Sensitivity, is_noisy: bool) -> Plot | None:
         title=f"Indices along {part.along or 'the series'}",
         caption="Each parameter's share of the variance at each place."
         + _some(len(names), len(part.first)),
-        figure=look.panels(parts, 1 if len(parts) == 1 else 2, 240 if len(parts) <= 2 else 130),
+        figure=panels(parts, 2, 240 if len(parts) <= 2 else 130, headed=True),
     )
 
 

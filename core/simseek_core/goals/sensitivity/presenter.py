@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from simseek_core.goals.presenter import MOST_ROWS, Presenter, Table
+from simseek_core.goals.presenter import MOST_ROWS, Estimates, Presenter, Table
 from simseek_core.goals.sensitivity.result import Sensitivity, SensitivityAnswer
 from simseek_core.result.numerals import listed
 from simseek_core.states import ENDED
@@ -42,6 +42,8 @@ class SensitivityPresenter(Presenter[SensitivityAnswer]):
         if alone + overall.chance_interval[1] < 1 - _INTERACTIONS_SHOWN:
             together = 1 - sum(overall.first.values()) - overall.chance
             yield f"About {together:.0%} comes from interactions, which count in several totals."
+        elif sum(round(100 * overall.total[name]) for name in part.important) > 100:
+            yield "The shares pass 100% because what parameters cause together counts for each."
         if others := [name for name in part.first if name not in {*part.important, *part.fixable}]:
             most = max(overall.total_interval[name][1] for name in others)
             each = " each" * (len(others) > 1)
@@ -50,6 +52,15 @@ class SensitivityPresenter(Presenter[SensitivityAnswer]):
     def brief(self) -> str:
         part = self.answer.sensitivity
         return f"mostly {part.important[0]}" if part and part.important else ""
+
+    def estimates(self) -> Estimates:
+        if not (part := self.answer.sensitivity) or not part.varies:
+            return {}
+        own = part.overall
+        totals = {name: _share(own.total[name], own.total_interval[name]) for name in own.total}
+        if self.result.noisy:
+            totals["(chance)"] = _share(own.chance, own.chance_interval)
+        return {"Total shares of the variance, with 95% intervals": totals}
 
     def tables(self) -> Iterator[Table]:
         if not (part := self.answer.sensitivity) or not part.varies:

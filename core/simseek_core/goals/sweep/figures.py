@@ -5,6 +5,7 @@ import numpy as np
 from simseek_core.figures import cloud, look
 from simseek_core.figures.evidence import Evidence
 from simseek_core.figures.look import BLUE, GREY, Json, Plot
+from simseek_core.figures.panels import Panel, panels
 from simseek_core.figures.view import Figures, View
 from simseek_core.goals.sweep.result import OutputSummary, Sweep, SweepAnswer
 from simseek_core.numerics.arrays import Vector
@@ -42,17 +43,17 @@ def _against_parameters(evidence: Evidence, place: int, title: str, y: Vector) -
     names = [n for n, own in runs[0].params.items() if any(r.params.get(n) != own for r in runs)]
     if not names:
         return None
-    columns, parts = 1 if len(names) == 1 else 2, list[look.Panel]()
+    parts = list[Panel]()
     for name in names[:_MOST_PARAMETERS]:
         x, axis = cloud.parameter_axis(evidence, name)
         traces = [look.dots("Run", x, y, GREY), _means(x, y, is_ordered="tickvals" not in axis)]
-        parts.append((traces, axis, look.axis("" if len(parts) % columns else title)))
+        parts.append((traces, axis, look.axis(title)))
     more = f" These are the first {len(parts)} of {len(names):,}." * (len(names) > len(parts))
     return Plot(
         key=f"parameters-{place + 1}" if place else "parameters",
         title=f"{title} against each parameter",
         caption=f"The other parameters vary from run to run too.{more}{evidence.thinning}",
-        figure=look.panels(parts, columns, 240 if len(parts) <= 2 else 130),
+        figure=panels(parts, 2, 240 if len(parts) <= 2 else 130),
     )
 
 
@@ -79,11 +80,11 @@ def _bands(sweep: Sweep, names: list[str]) -> Plot | None:
         key="series",
         title="Series",
         caption=f"At each place, the median run and the range that holds 95% of the runs.{more}",
-        figure=look.panels(parts, 1 if len(parts) == 1 else 2, 240 if len(parts) <= 2 else 130),
+        figure=panels(parts, 2, 240 if len(parts) <= 2 else 130),
     )
 
 
-def _band(sweep: Sweep, name: str, summary: OutputSummary) -> look.Panel:
+def _band(sweep: Sweep, name: str, summary: OutputSummary) -> Panel:
     points = np.array([summary.low, summary.median, summary.high])
     x, title = np.arange(points.shape[1], dtype=float), "Place"
     if sweep.along and np.size(axis := sweep.outputs[sweep.along].mean) == len(x):
@@ -92,7 +93,7 @@ def _band(sweep: Sweep, name: str, summary: OutputSummary) -> look.Panel:
 
 
 def _distributions(columns: dict[str, Vector]) -> Plot | None:
-    parts = list[look.Panel]()
+    parts = list[Panel]()
     for title, values in columns.items():
         bars = {"type": "histogram", "name": "Runs", "x": values[np.isfinite(values)].tolist()}
         style = {"marker": {"color": BLUE}, "showlegend": False}
@@ -103,5 +104,5 @@ def _distributions(columns: dict[str, Vector]) -> Plot | None:
         key="distributions",
         title="Distributions",
         caption="How often each value came up, among the runs that are drawn.",
-        figure=look.panels(parts, 1 if len(parts) == 1 else 2, 240 if len(parts) <= 2 else 130),
+        figure=panels(parts, 2, 240 if len(parts) <= 2 else 130),
     )

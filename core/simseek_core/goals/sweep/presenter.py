@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from simseek_core.goals.presenter import MOST_ROWS, Presenter, Table
+from simseek_core.goals.presenter import MOST_ROWS, Estimates, Presenter, Table, value_of
 from simseek_core.goals.sweep.result import OutputSummary, Statistic, SweepAnswer
 from simseek_core.result.numerals import counted
 from simseek_core.study import BaseStudy
@@ -26,8 +26,7 @@ class SweepPresenter(Presenter[SweepAnswer]):
     def sentences(self) -> list[str]:
         for name, summary in self._outputs.items():
             shown = self._shown(summary)
-            subject = "the value" if name == "value" else name
-            subject = f"the last value of {name}" if isinstance(summary.mean, list) else subject
+            subject = f"the {'last ' * isinstance(summary.mean, list)}{value_of(name)}"
             so_far = "" if self.result.state == "finished" else " so far"
             return [
                 f"Over {counted(summary.runs, 'run')}{so_far}, {subject} has a median of "
@@ -42,6 +41,13 @@ class SweepPresenter(Presenter[SweepAnswer]):
             (f"median {self._shown(each)['median']}" for each in self._outputs.values()), ""
         )
 
+    def estimates(self) -> Estimates:
+        spread = {
+            _row_name(name, each): "{median} ({low} to {high})".format_map(self._shown(each))
+            for name, each in self._outputs.items()
+        }
+        return {"Medians, with the range of 95% of the runs": spread}
+
     def _shown(self, summary: OutputSummary) -> dict[str, str]:
         spread = None if self.style.to_copy else _SHARE_SHOWN * _last(summary.sd)
         values = {key: _last(getattr(summary, key)) for key in _COLUMNS}
@@ -52,7 +58,7 @@ class SweepPresenter(Presenter[SweepAnswer]):
 
     def tables(self) -> Iterator[Table]:
         rows = [
-            [name + " (last value)" * isinstance(each.mean, list), *self._shown(each).values()]
+            [_row_name(name, each), *self._shown(each).values()]
             for name, each in list(self._outputs.items())[:MOST_ROWS]
         ]
         if rows:
@@ -66,6 +72,10 @@ class SweepPresenter(Presenter[SweepAnswer]):
 
     def reason(self) -> str | None:
         return "every point has been run" if self.result.reason == "complete" else None
+
+
+def _row_name(name: str, summary: OutputSummary) -> str:
+    return name + " (last value)" * isinstance(summary.mean, list)
 
 
 def _last(statistic: Statistic) -> float:
