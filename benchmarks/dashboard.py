@@ -1,6 +1,7 @@
-"""How long a study of 100,000 runs takes to open in Chromium, from a store in SQLite.
+"""How long a study takes to open in Chromium, from a store in SQLite.
 
-The runs are real ones of `asd`, on ten parameters, and each has a series of 100 numbers.
+By default it has 100,000 real runs of `asd`, on ten parameters, each with a series of 100 numbers.
+With --first-plot, small studies are opened by a link, each on a server that has just started.
 """
 
 import argparse
@@ -11,12 +12,14 @@ import time
 from functools import partial
 from pathlib import Path
 
+from simseek import load_study
 from simseek_api.service import Service
 from simseek_api.work.ask_tell import ToldResult
 from simseek_core.schema import Study
 from simseek_core.tokens import DEFAULT_TEAM
 from tests.browser import chromium, complaints
-from tests.servers import TOKEN, Server
+from tests.pictured import SIMULATORS, STUDIES, outcome
+from tests.servers import EXAMPLES, TOKEN, Server
 
 AT_ONCE = 500
 STUDY = {
@@ -43,6 +46,19 @@ IS_OPEN = """() => {
   return plots.length && plots.every(isReady) && document.querySelector(".runs td")
     && performance.now();
 }"""
+# When the page first says that plots are coming, shows a plot, and has all the plots' data.
+WATCH = """
+window.seen = {};
+new MutationObserver(() => {
+  const note = (what, is) => is && (seen[what] ??= performance.now());
+  const plot = "[data-plot]:not([data-plot=timeline]) :is(.point, .js-line, .hm)";
+  note("sign", document.querySelector("[aria-label=Plots]"));
+  note("plot", document.querySelector(plot));
+  note("all", seen.plot && !document.querySelector("[role=status]:not([hidden])"));
+}).observe(document, { childList: true, subtree: true, attributeFilter: ["hidden"] });
+"""
+FINISHED = {"fit": "A fit", "map": "A boundary", "posterior": "A posterior"}
+SUBMITTED = EXAMPLES / "influenza/study.toml"
 
 
 def simulate(run):
@@ -64,11 +80,15 @@ def fill(store, runs):
             service.ask_tell.tell(entry, list(map(simulate, asked)))
 
 
-def seconds_to_open(browser, server, study_id, *, from_list):
+def new_page(browser):
     """In a new profile, so with nothing cached."""
     page = browser.new_page(viewport={"width": 1280, "height": 900})
-    errors = complaints(page)
     page.add_init_script(f"localStorage.setItem('simseek-token', '{TOKEN}')")
+    return page, complaints(page)
+
+
+def seconds_to_open(browser, server, study_id, *, from_list):
+    page, errors = new_page(browser)
     if from_list:
         page.goto(server.url)
     page.wait_for_timeout(3000)  # Chromium sets the profile up, and the user reads the list
@@ -103,12 +123,62 @@ def measure(server, repeats):
         row(f"`{route}`", [seconds_to_get(server, path) for _ in range(repeats)])
 
 
+def finished_study(service, kind):
+    entry = service.lifecycle.create(DEFAULT_TEAM, Study.parse(STUDIES[kind]))
+    while asked := service.ask_tell.ask(entry, 16):
+        told = [outcome(SIMULATORS[kind], run.id, run.params, run.seed) for run in asked]
+        service.ask_tell.tell(entry, [ToldResult(**each) for each in told])
+    return entry.id
+
+
+def first_plot(browser, server, study_id):
+    """Seconds to each moment in `WATCH`, then the CPU seconds of the page's own thread."""
+    page, errors = new_page(browser)
+    page.add_init_script(WATCH)
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+    try:
+        server.start().ready()
+        if not study_id:
+            study = load_study(SUBMITTED).study.for_server().as_dict()
+            study_id = server.post("/v1/studies", study)["id"]
+        page.goto(f"{server.url}/#/studies/{study_id}", wait_until="commit")
+        seen = page.wait_for_function(
+            "() => seen.all && seen", polling=50, timeout=60_000
+        ).json_value()
+        metrics = {
+            m["name"]: m["value"] for m in devtools.send("Performance.getMetrics")["metrics"]
+        }
+        page.close()
+    finally:
+        server.kill()
+    assert not errors, errors
+    return [*(seen[moment] / 1000 for moment in ("sign", "plot", "all")), metrics["TaskDuration"]]
+
+
+def measure_first_plots(folder):
+    store = folder / "studies.db"
+    with Service(store) as service:
+        cases = {what: (finished_study(service, kind), ()) for kind, what in FINISHED.items()}
+    cases["A fit, as it is submitted"] = (None, (SUBMITTED, "--workers", 1))
+    print("| Seconds | A sign | First plot | Every plot's data | The page's CPU |")
+    print("|---|---|---|---|---|")
+    with chromium() as browser:
+        for what, (study_id, arguments) in cases.items():
+            times = first_plot(browser, Server(folder, *arguments, "--store", store), study_id)
+            print(f"| {what} | {' | '.join(f'{each:.2f}' for each in times)} |")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="5,000 runs, opened once")
     parser.add_argument("--store", type=Path, help="keep the store here, and use it again")
+    parser.add_argument("--first-plot", action="store_true", help="small studies, new servers")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
+        if given.first_plot:
+            measure_first_plots(Path(folder))
+            return
         store = (given.store or Path(folder, "studies.db")).resolve()
         if not store.exists():
             fill(store, 5_000 if given.quick else 100_000)
