@@ -213,6 +213,10 @@ class Confirmation(Saved, tag="optimum.confirmation"):
         beliefs = chances * [self._prior(index) for index in alive]
         order = np.argsort(-beliefs, kind="stable")
         racing = [place for place in order[1:] if chances[place] > _OUT_OF_THE_RACE]
+        if self.has_iterate and 0 in alive and alive[order[0]] != 0:
+            # A point that risks a rare large loss wins on most seeds, and by the same margin. So
+            # the iterate is given up only when the race has no runs left to show that loss.
+            racing = [alive.index(0)]
         goes_on = self.race_left > len(racing)
         self.alive = [alive[place] for place in [order[0], *(racing if goes_on else [])]]
 
