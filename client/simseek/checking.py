@@ -9,6 +9,7 @@ from typing import Any
 
 from simseek.settings import environment
 from simseek.study_files import LoadedStudy
+from simseek_core import reuse
 from simseek_core.data.conditions import Conditions
 from simseek_core.data.feasibility import output_limits
 from simseek_core.data.keys import DataGoal
@@ -92,11 +93,13 @@ def _start(study: Study, search: Search) -> tuple[Params, list[Run]]:
         return first.params, [first]
     space = Space(study)
     start = space.params(space.box.start)
-    return start, [replace(first, params=params) for params in conditions.runs(start)]
+    calibrated = study.calibrated(first.seed)
+    return start, [replace(first, params=params | calibrated) for params in conditions.runs(start)]
 
 
 def _warnings(study: Study, outputs: Outputs | None) -> Iterator[str]:
-    return (f"\nWarning: {warning}" for warning in registry.measure(study).warnings(outputs))
+    warnings = [*reuse.warnings(study, None), *registry.measure(study).warnings(outputs)]
+    return (f"\nWarning: {warning}" for warning in warnings)
 
 
 def _section(title: str, lines: Iterable[str]) -> Iterator[str]:
@@ -113,6 +116,8 @@ def _parameters(study: Study) -> Iterator[str]:
     if isinstance(study.candidates, list):
         count = counted(len(study.candidates), "candidate")
         yield f"{count}; the first: {point(study.candidates[0])}"
+    if rows := study.calibration_rows:
+        yield f"a calibration of {counted(len(rows), 'row')}; the first: {point(rows[0])}"
     if isinstance(study.warm_start, list):
         yield f"a warm start from {counted(len(study.warm_start), 'run')}"
     elif isinstance(study.warm_start, EarlierStudy):
@@ -166,13 +171,14 @@ def _try(offered: Offered, runs: list[Run], study: Study, echo: bool) -> tuple[O
         for run, condition in zip(runs, conditions.all, strict=True):
             outcomes.append(outcome := process.run(run.params, run.seed, study.runs.timeout))
             where = f"For {point(condition.params)}: " * bool(condition.params)
+            if outcome.outputs is None:
+                raise RunError(f"The run failed. {where}{outcome.error}")
             try:
-                if outcome.outputs is None:
-                    raise RunError(outcome.error)
                 measure.value(outcome.outputs, run.params)
             except RunError as error:
-                gave = ", ".join(list(outcome.outputs or {})[:_MOST_LINES])
-                raise RunError(f"{where}{error}" + f"\nIt gave: {gave}" * bool(gave)) from None
+                gave = ", ".join(list(outcome.outputs)[:_MOST_LINES])
+                fault = f"The goal cannot use the run. {where}{error}\nIt gave: {gave}"
+                raise RunError(fault) from None
     return conditions.joined([each.outputs or {} for each in outcomes]), outcomes[0]
 
 

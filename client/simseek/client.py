@@ -4,10 +4,12 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 
+from simseek.calibration import calibrated
 from simseek.links import Link, reopened
 from simseek.result import Result
 from simseek.settings import environment
@@ -181,7 +183,7 @@ class Client(Studies):
         With `send`, its simulator's files go too, for workers started with `--any-model`, and
         `on_send` is told which they are. Otherwise only the simulator's name is sent.
         """
-        loaded = load_study(study, overrides)
+        loaded = calibrated(load_study(study, overrides), lambda: nullcontext(self))
         if send:
             from simseek.sending import send_model
 

@@ -27,7 +27,7 @@ def _digest(value: Any) -> str:
 def _parts(study: Study, offer: Offer) -> dict[str, str]:
     """A digest of each part that decides the results, under the name that users are told."""
     whole = study.as_dict()
-    for changeable in ("stop", "notes"):
+    for changeable in ("stop", "notes", "sources"):
         whole.pop(changeable, None)
     for scheduling in ("parallel", "priority"):
         whole.setdefault("runs", {}).pop(scheduling, None)
@@ -64,8 +64,11 @@ def open_or_create(
     """The study to work on, old or new, with the file's present settings."""
     parts = _parts(study, offer)
     with _exclusive(store, "store"):
-        earlier = _earlier(store, study.name, parts, say) if resume else None
+        origins = store.service.reader.origins(DEFAULT_TEAM, study.name) if resume else []
+        earlier = _earlier(store, origins, parts)
         stored = earlier or _create(store, study, offer, parts)
+    if origins and all(origin["parts"] != parts for _, origin in origins):
+        say(_changes(*origins[0], parts))
     waiting = "Another `simseek run` is working on this study. Waiting for it to end."
     with _exclusive(store, stored.id, lambda: say(waiting)):
         if earlier:
@@ -73,18 +76,21 @@ def open_or_create(
         yield stored
 
 
-def _earlier(store: Store, name: str, parts: dict[str, str], say: Say) -> StoredStudy | None:
-    origins = store.service.reader.origins(DEFAULT_TEAM, name)
+def _earlier(
+    store: Store, origins: list[tuple[str, dict[str, Any]]], parts: dict[str, str]
+) -> StoredStudy | None:
     for study_id, origin in origins:
         if origin["parts"] == parts:
             result = (stored := store.study(study_id)).result()
             # Nothing is worth keeping if no run worked, and what was missing may be there now.
             return None if result.state == "failed" and not result.runs.done else stored
-    if origins:
-        study_id, before = origins[0][0], origins[0][1]["parts"]
-        changed = ", ".join(name for name in before | parts if before.get(name) != parts.get(name))
-        say(f"Changed since study {study_id}: {changed}. Starting a new study beside it.")
     return None
+
+
+def _changes(study_id: str, origin: dict[str, Any], parts: dict[str, str]) -> str:
+    before = origin["parts"]
+    changed = ", ".join(name for name in before | parts if before.get(name) != parts.get(name))
+    return f"Changed since study {study_id}: {changed}. Starting a new study beside it."
 
 
 def _create(store: Store, study: Study, offer: Offer, parts: dict[str, str]) -> StoredStudy:
@@ -99,7 +105,10 @@ def _continue(store: Store, stored: StoredStudy, settings: Settings, say: Say) -
     store.service.queue.release_local_workers(entry)
     if before != settings:
         runs = {"parallel": settings.parallel}
-        goal = {key: dict.fromkeys(before.goal[key]) | new for key, new in settings.goal.items()}
+        goal = {  # a change is merged into a table, so what the file no longer has is named
+            key: dict.fromkeys(before.goal[key]) | new if isinstance(new, dict) else new
+            for key, new in settings.goal.items()
+        }
         stored.change(stop=dict(settings.stop), runs=runs, notes=settings.notes, goal=goal)
     if before.stop != settings.stop:
         say(f"The stop rules were {_rules(before)}. As given now, they are {_rules(settings)}.")

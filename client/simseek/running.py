@@ -4,11 +4,13 @@ import os
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from simseek.calibration import calibrated
 from simseek.display import Display
 from simseek.local_pool import local_pool
 from simseek.result import Result
@@ -48,6 +50,7 @@ def run(
     A study that fails is returned with its `error`; one that is invalid raises `StudyError`.
     """
     loaded = study if isinstance(study, LoadedStudy) else load_study(study)
+    loaded = calibrated(loaded, partial(Store, store))
     whole, offered = _with_simulator(loaded, simulate)
     if workers is None:
         workers = min(usable_cores(), (whole.runs.parallel or MOST_WORKERS) * whole.runs.cores)

@@ -28,6 +28,9 @@ _CODE = re.compile(r"0\d+")  # a site called 007 is not the number 7
 _SIZE_LIMITS = {
     "goal.data": SizeLimit("a fit's data", columns=limits.PARAMETERS, cells=limits.DATA_CELLS),
     "candidates": SizeLimit("candidates", rows=limits.CANDIDATES, columns=limits.PARAMETERS),
+    "calibration": SizeLimit(
+        "a calibration", rows=limits.CALIBRATION_ROWS, columns=limits.PARAMETERS
+    ),
     "warm_start": SizeLimit("a warm start", rows=limits.WARM_START_RUNS),
 }
 
@@ -53,8 +56,13 @@ def inline_tables(document: dict[str, Any], folder: Path) -> tuple[Study, dict[s
     if isinstance(study.candidates, str) and study.candidates != "unlimited":
         with _about("candidates"):
             table = read("candidates", study.candidates, list(study.parameters))
-            document = document | {"candidates": _candidates(table, study)}
+            document = document | {"candidates": _points(table, study)}
+    if isinstance(study.calibration, str):
+        with _about("calibration"):
+            table = read("calibration", study.calibration, [])
+            document = document | {"calibration": _draws(table, study)}
     study = Study.parse(document) if tables else study
+    study.goal.check_new()
     if isinstance(study.warm_start, str):
         with _about("warm_start"):
             table = read("warm_start", study.warm_start, warm_start_headings(study))
@@ -137,13 +145,21 @@ def _in_order(named: DataGoal, read: dict[str, Any]) -> DataGoal | dict[str, Any
     return given | {"data": data, "source": given["source"] | {"lines": lines}}
 
 
-def _candidates(table: Table, study: Study) -> list[Params]:
+def _points(table: Table, study: Study) -> list[Params]:
     columns = {
         name: _candidate_values(table, name, study)
         for name, cells in table.columns.items()
         if any(cells)
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _draws(table: Table, study: Study) -> list[Params]:
+    """A slip among numbers is refused, where among candidates it makes the column text."""
+    for name, cells in table.columns.items():
+        if 2 * sum(map(is_number, cells)) > sum(map(bool, cells)):
+            table.checked(name, numeric=True)
+    return _points(table, study)
 
 
 def _candidate_values(table: Table, name: str, study: Study) -> list[Value]:

@@ -75,8 +75,8 @@ def _known_values(study: Study) -> dict[str, set[str]]:
     for condition in Conditions(study).all:
         for name, value in condition.params.items():
             given.setdefault(name, []).append(value)
-    for candidate in study.candidates if isinstance(study.candidates, list) else []:
-        for name, value in candidate.items():
+    for point in (*study.listed_candidates, *study.calibration_rows):
+        for name, value in point.items():
             given.setdefault(name, []).append(value)
     return {name: {v for v in values if isinstance(v, str)} for name, values in given.items()}
 

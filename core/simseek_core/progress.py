@@ -7,6 +7,7 @@ from simseek_core.algorithms.budget import Budget
 from simseek_core.effects import Effects
 from simseek_core.goals.driver import Driver, Finding, Request
 from simseek_core.outputs import Params
+from simseek_core.reuse import Reuse
 from simseek_core.saved import Saved
 from simseek_core.study import Settings, Stop
 
@@ -46,6 +47,8 @@ class Progress(Saved, tag="progress"):
     """None in a search that began before they were recorded: part of the runs would mislead."""
     kept_answer: str | None = None
     """A `KeptAnswer` as JSON, if the driver was begun afresh after the study had finished."""
+    reuse: Reuse | None = None
+    """None without a warm start, and in a search that began before its runs were counted."""
 
     @property
     def in_order(self) -> bool:
@@ -167,7 +170,8 @@ class Progress(Saved, tag="progress"):
     def _observe(self, request: Request, finding: Finding | None) -> None:
         self.observed += 1
         self.has_success |= finding is not None
-        self.note_effect(request.params, request.seed, finding)
+        if self.driver.shows_effects(request.key):
+            self.note_effect(request.params, request.seed, finding)
         if request.key == _FOREIGN:
             self.driver.absorb(request.params, finding, request.seed)
         else:

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from simseek_core import limits, recovery
+from simseek_core import limits, recovery, reuse
 from simseek_core.effects import Effects
 from simseek_core.errors import NotFoundError, RunError, StudyError, suggest
 from simseek_core.goals import registry
-from simseek_core.goals.driver import Finding
+from simseek_core.goals.driver import Driver, Finding
 from simseek_core.goals.seeds import SEED_RANGE
 from simseek_core.outputs import Outputs, Params, clean_outputs, clean_text
 from simseek_core.progress import Progress
@@ -22,7 +22,7 @@ from simseek_core.result.queries import Candidate, Prediction
 from simseek_core.saved.codec import StaleStateError, dump, restore
 from simseek_core.schema import Result, Study
 from simseek_core.states import StudyState
-from simseek_core.study import Settings, Stop, validate
+from simseek_core.study import PastRun, Settings, Stop, validate
 
 _FORMAT = 2
 _READABLE_FORMATS = (1, 2)
@@ -59,6 +59,7 @@ class Search:
 
     def __init__(self, study: Study | Mapping[str, Any], *, keep_runs: bool = True) -> None:
         self._set_study(with_seed(Study.parse(study)), keep_runs)
+        self._study.goal.check_new()
         self._progress = self._begin()
         self._progress.review()
 
@@ -80,12 +81,20 @@ class Search:
     def _begin(self) -> Progress:
         study = self._study
         driver = registry.driver_type(study).begin(study)
-        for past in study.warm_start if isinstance(study.warm_start, list) else []:
-            finding, _ = self._score(past.outputs, past.params)
-            if finding or past.outputs is None:
-                driver.absorb(study.without_rounding(past.params), finding, past.seed)
+        past = study.warm_start if isinstance(study.warm_start, list) else []
+        faults = [self._absorb(driver, run) for run in past]
+        used = reuse.Reuse.of(study, past, faults) if past else None
         stop = driver.stop_rules(study.stop)
-        return Progress(driver, study.settings, stop, effects=Effects(study))
+        return Progress(driver, study.settings, stop, effects=Effects(study), reuse=used)
+
+    def _absorb(self, driver: Driver, past: PastRun) -> str | None:
+        """Offer the driver a run of the warm start. Gives the reason if it does not suit."""
+        params = self._study.without_rounding(past.params)
+        finding, error = self._score(past.outputs, past.params)
+        own = self._study.without_calibration(params, past.seed)
+        if own is not None and (finding or past.outputs is None):
+            driver.absorb(own, finding, past.seed)
+        return reuse.fault(self._study, params, past.seed, error)
 
     @property
     def study(self) -> Study:
@@ -110,10 +119,14 @@ class Search:
         taken = self._progress.take(min(count, limits.RUNS_AT_ONCE))
         if taken:
             self._kept = self._progress.kept_answer = None
+        runs = [
+            Run(run, request.params | self._study.calibrated(request.seed), request.seed)
+            for run, request in taken.items()
+        ]
         if self._runs is not None:
-            for run, request in taken.items():
-                self._runs[run] = {"id": run, "params": request.params, "seed": request.seed}
-        return [Run(run, dict(request.params), request.seed) for run, request in taken.items()]
+            for run in runs:
+                self._runs[run.id] = {"id": run.id, "params": dict(run.params), "seed": run.seed}
+        return runs
 
     def tell(self, run_id: int, outputs: Any) -> None:
         """Give a run's result: a number, a boolean, or named outputs. The first result counts."""
@@ -225,6 +238,8 @@ class Search:
             seed=self._study.seed or 0,
             seconds=progress.seconds,
             notes=self.settings.notes,
+            warm_start=progress.reuse.report(self._study) if progress.reuse else None,
+            calibration=reuse.calibration_report(self._study),
         )
 
     def _answer(self) -> Answer:
@@ -240,6 +255,7 @@ class Search:
             causes = progress.effects.warnings(has_ended=self.finished)
             idle = [f"{key} {why}." for key, why in driver.idle_keys().items()]
             answer.warnings = [*answer.warnings, *causes, *idle]
+        answer.warnings = [*reuse.warnings(self._study, progress.reuse), *answer.warnings]
         return answer
 
     def runs(self) -> list[RunRecord]:
@@ -276,13 +292,14 @@ class Search:
         progress = search._progress
         for run in runs:
             progress.issued = max(progress.issued, run.id)
+            params = study.without_calibration(run.params, run.seed) or run.params
             if run.state in ("done", "failed"):
                 finding, _ = search._score(run.outputs, run.params)
                 progress.count(finding, run.error)
-                progress.note_effect(run.params, run.seed, finding)
-                progress.driver.absorb(run.params, finding, run.seed)
+                progress.note_effect(params, run.seed, finding)
+                progress.driver.absorb(params, finding, run.seed)
             else:
-                progress.adopt(run.id, run.params, run.seed)
+                progress.adopt(run.id, params, run.seed)
         progress.has_success, progress.seconds = progress.done > 0, seconds
         progress.review()
         return search

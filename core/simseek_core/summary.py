@@ -108,6 +108,7 @@ def _facts(result: BaseResult) -> Iterator[tuple[str, str]]:
     if (left := sentences.seconds_left(result)) is not None:
         yield "Time left", f"up to {numerals.duration(left)}"
     yield "Method", result.method
+    yield from sentences.earlier_work(result)
     if compared := accuracy.comparison(result):
         yield "Accuracy", compared
     yield "Seed", str(result.seed)

@@ -73,7 +73,6 @@ def test_a_server_shows_a_posterior_with_conditions_and_runs_only_an_added_scena
             before = study.result().draws()
 
             study.change(goal={"scenarios": {"act": {"cut": 3}}})
-            study.resume()
             assert [params["cut"] for params in finish(server, path)] == [3] * 20
             result = study.result()
             assert result.draws() == before

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from simseek_core.algorithms.registry import METHODS
+from simseek_core.recovery import salvage
 from simseek_core.search import Search
 
 RANGES = {name: {"start": 2, "min": -5, "max": 5} for name in "xyz"}
@@ -95,7 +96,7 @@ def test_a_boundary_whose_number_moves_is_not_blamed_for_saying_no_throughout():
 def test_what_is_kept_of_the_runs_does_not_grow_with_them():
     def size(runs):
         search = finish(lambda x, y, **_: x + y / 7, method="asd", most=runs)
-        return len(json.dumps(search.snapshot()["record"][3][-2]))
+        return len(json.dumps(salvage(search.snapshot(), "effects")))
 
     assert 1000 < size(300) < 1.2 * size(100)
 

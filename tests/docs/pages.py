@@ -37,7 +37,8 @@ def blocks(page):
     ]
 
 
-BLOCKS = [block for page in PAGES for block in blocks(page)]
+TUTORIAL = "docs/tutorial.md"  # its blocks build on each other, and test_tutorial.py follows them
+BLOCKS = [block for page in PAGES if page != TUTORIAL for block in blocks(page)]
 
 
 def block_with(page, words):

@@ -117,7 +117,9 @@ SURROUNDINGS = {
     "docs/guides/pareto.md": without_parameters,
     "docs/guides/sensitivity.md": without_parameters,
     "docs/guides/sweep.md": without_parameters,
-    "docs/reference/warm-start.md": files({"runs.csv": "beta,gamma,value\n1.6,0.44,12.5\n"}),
+    "docs/reference/warm-start.md": files(
+        {"runs.csv": "beta,gamma,value\n1.6,0.44,12.5\n", "draws.csv": "contacts\n1.6\n1.7\n"}
+    ),
 }
 
 

@@ -120,7 +120,10 @@ def _document(text: str) -> Any:
 
 @member.patch("/studies/{id}", response_model=Result)
 def change_study(id: str, change: StudyChange, caller: TheCaller, service: TheService) -> Response:
-    """Change `stop`, `runs.parallel`, `notes` or `goal.scenarios`. This resumes nothing."""
+    """Change `stop`, `runs.parallel`, `notes` or a posterior's forecast and scenarios.
+
+    A change of the goal resumes a finished study. After any other, resume it yourself.
+    """
     entry = service.reader.find(caller.team, id)
     service.lifecycle.change(entry, change)
     return _result(service, entry)

@@ -96,6 +96,12 @@ def named(connection: Connection, team: str, name: str) -> Sequence[AnyRow]:
     return connection.execute(query.order_by(studies.c.key.desc())).all()
 
 
+def with_id_prefix(connection: Connection, team: str, prefix: str) -> Sequence[AnyRow]:
+    """Two at most, which is enough to tell that it is ambiguous."""
+    begins = studies.c.id.startswith(prefix, autoescape=True)
+    return connection.execute(select(studies).where(studies.c.team == team, begins).limit(2)).all()
+
+
 def spec(connection: Connection, study_id: str) -> AnyRow | None:
     query = select(studies.c.key, studies.c.team, specs.c.spec, specs.c.origin).join(specs)
     return connection.execute(query.where(studies.c.id == study_id)).first()

@@ -17,15 +17,15 @@ from simseek_api.store import bundles, journal, runs, studies
 from simseek_api.store.database import Database
 from simseek_api.store.prepared import AnyRow
 from simseek_api.store.study_cache import StudyCache, StudyEntry, no_such_study
+from simseek_api.studies.past_runs import with_past_runs
 from simseek_api.studies.reader import Reader
-from simseek_core import limits
 from simseek_core.errors import ConflictError, StudyError
 from simseek_core.goals import registry
 from simseek_core.messages import ANY_MODEL, SENT_FILES, Offer
 from simseek_core.schema import Study
 from simseek_core.search import Search, with_seed
 from simseek_core.states import ACTIONS, Action
-from simseek_core.study import EarlierStudy, PastRun, Settings, validate
+from simseek_core.study import Settings, validate
 from simseek_core.study.rules import Parallel, Stop
 from simseek_core.study.section import ByName, Notes, Section
 
@@ -44,16 +44,16 @@ class StudyChange(Section):
     stop: Stop = Stop()
     runs: RunsChange = RunsChange()
     notes: Notes = ""
-    goal: ByName[ByName[Any]] = {}
-    """Such as `{"scenarios": {"closure": {...}}}`. A null entry is removed."""
+    goal: ByName[Any] = {}
+    """Such as `{"scenarios": {"closure": {...}}}`. A table is merged, less its null entries."""
 
     def applied_to(self, settings: Settings) -> Settings:
         given = self.model_dump(exclude_unset=True)
         stop = settings.stop.given() | given.pop("stop", {})
-        goal = dict(settings.goal)
+        goal = settings.goal | self.goal
         for key, entries in self.goal.items():
-            merged = goal.get(key, {}) | entries
-            goal[key] = {name: entry for name, entry in merged.items() if entry is not None}
+            if isinstance(entries, dict) and isinstance(old := settings.goal.get(key), dict):
+                goal[key] = {name: new for name, new in (old | entries).items() if new is not None}
         given |= {"stop": stop, "goal": goal}
         return validate(Settings, dict(settings) | given.pop("runs", {}) | given)
 
@@ -110,7 +110,7 @@ class Lifecycle:
         return self.cache.find(row["team"], earlier.id) if earlier else None
 
     def _insert(self, row: dict[str, Any], study: Study, origin: Origin | None) -> StudyEntry:
-        study = with_seed(self._with_past_runs(row["team"], study))
+        study = with_seed(with_past_runs(self.reader, study, row))
         search = Search(study, keep_runs=False)
         state, result = json.dumps(search.snapshot()), search.result().model_dump_json()
         spec = {
@@ -131,30 +131,18 @@ class Lifecycle:
             self.step_pool.wake(key)
         return self.cache.find(row["team"], row["id"])
 
-    def _with_past_runs(self, team: str, study: Study) -> Study:
-        if not isinstance(study.warm_start, EarlierStudy):
-            return study
-        with self.database.reading() as connection:
-            found = studies.named(connection, team, study.warm_start.study)
-        if not found:
-            raise StudyError("warm_start.study", str(no_such_study(study.warm_start.study)))
-        past = []
-        for run in self.reader.all_runs(self.cache.find(team, found[0].id)):
-            if run.state in ("done", "failed"):
-                past.append(PastRun(params=run.params, outputs=run.outputs, seed=run.seed))
-            if len(past) > limits.WARM_START_RUNS:
-                raise StudyError("warm_start", f"the limit is {limits.WARM_START_RUNS:,} runs")
-        return study.model_copy(update={"warm_start": past})
-
     def change(self, entry: StudyEntry, change: StudyChange) -> None:
+        """A finished study goes on if its goal changes, as its answer is then incomplete."""
         driver = registry.driver_type(entry.study).begin(entry.study)
         with self.database.writing() as connection:
-            _lock(connection, entry)
-            settings = change.applied_to(stored_settings(connection, entry.key))
-            entry.study.with_settings(settings)
+            state, before = _lock(connection, entry).state, stored_settings(connection, entry.key)
+            settings = entry.study.with_settings(change.applied_to(before)).settings
             driver.stop_rules(settings.stop)
             studies.set_settings(connection, entry.key, settings.model_dump_json())
-            studies.revise(connection, entry.key)
+            if state == "finished" and settings.goal != before.goal:
+                _set_state(connection, entry, "resume")
+            else:
+                studies.revise(connection, entry.key)
         self._take_effect(entry)
 
     def act(self, entry: StudyEntry, action: Action) -> None:
@@ -165,11 +153,7 @@ class Lifecycle:
                 return
             if before not in allowed:
                 raise ConflictError(f"The study has {before}, so there is nothing to {action}.")
-            studies.revise(connection, entry.key, state=state, reason=None, error=None)
-            if action == "cancel":
-                runs.cancel_open(connection, entry.key)
-            elif action == "resume":
-                runs.revive_cancelled(connection, entry.key)
+            _set_state(connection, entry, action)
         log.info("The study is now %s", state, extra={"study": entry.id})
         self._take_effect(entry)
 
@@ -208,6 +192,14 @@ def _simulator_columns(study: Study, sender: str) -> dict[str, Any]:
     if name == ANY_MODEL:
         raise StudyError("simulator.name", "is reserved for workers' own use; choose another")
     return {"simulator": name}
+
+
+def _set_state(connection: Connection, entry: StudyEntry, action: Action) -> None:
+    studies.revise(connection, entry.key, state=ACTIONS[action][1], reason=None, error=None)
+    if action == "cancel":
+        runs.cancel_open(connection, entry.key)
+    elif action == "resume":
+        runs.revive_cancelled(connection, entry.key)
 
 
 def _lock(connection: Connection, entry: StudyEntry) -> AnyRow:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from simseek.display import printable
 from simseek_core.goals import registry
-from simseek_core.result import accuracy, numerals
+from simseek_core.result import accuracy, numerals, sentences
 from simseek_core.schema import Result
 from simseek_core.summary import headline, standing, summarise
 from simseek_core.tokens import TokenInfo
@@ -76,6 +76,7 @@ def print_result(result: Result, as_json: bool, *, stderr: bool = False) -> None
 def _details(result: Result) -> Iterator[str]:
     counts = ", ".join(f"{count:,} {state}" for state, count in result.runs if count) or "none"
     yield f"Runs: {counts}, in {numerals.duration(result.seconds)}. Seed: {result.seed}."
+    yield from (f"{title}: {text}." for title, text in sentences.earlier_work(result))
     if result.runs.failed:
         yield f"`simseek failures {result.id}` lists the failed runs by cause."
     for name, holds in registry.presenter(result).exports().items() if result.runs.done else ():

@@ -14,6 +14,7 @@ KINDS = (
     "minimize",
     "maximize",
     "fit",
+    "posterior",
     "boundary",
     "selection",
     "sweep",

@@ -252,7 +252,7 @@ def _totals_warning(misses: Misses) -> str:
     kind = "negative-binomial" if is_counted else _continuous_kind(misses)
     return (
         f"The column {misses.column.name!r} hardly ever falls, and the model misses it on the "
-        "same side for long stretches, so the standard errors are too small. If it holds running "
+        "same side for long stretches, so the uncertainty is understated. If it holds running "
         "totals, in which each error stays in all later rows, set "
         f"{_setting(misses, kind, 'cumulative')}. If not, look for what the model lacks, or set "
         f"{_setting(misses, _continuous_kind(misses), 'autocorrelated')}."
@@ -264,8 +264,8 @@ def _carry_over_warning(misses: Misses, correlation: float) -> str:
     return (
         f"The model misses {misses.column.name!r} on the same side for long stretches: "
         f"neighbouring residuals have a correlation of about {correlation:.1f}{needs}. The "
-        "standard errors assume independent misses, so they are too small. Look for what the model "
-        f"lacks, or set {_setting(misses, _continuous_kind(misses), 'autocorrelated')}."
+        "misses are taken as independent, so the uncertainty is understated. Look for what the "
+        f"model lacks, or set {_setting(misses, _continuous_kind(misses), 'autocorrelated')}."
     )
 
 
@@ -275,7 +275,7 @@ def _dispersion_warning(misses: Misses, ratio: float) -> str:
     shares = ", with the column as shares of its trials" * (kind == "binomial")
     return (
         f"The counts in {misses.column.name!r} vary {ratio:.1f} times as much as {kind} errors "
-        f"allow, so the standard errors may be too small. Set {way_out}{shares}."
+        f"allow, so the uncertainty may be understated. Set {way_out}{shares}."
     )
 
 
@@ -289,6 +289,6 @@ def _growth_warning(misses: Misses) -> str:
         "standard deviation in goal.sigma"
     ]
     return (
-        f"The errors of {column.name!r} grow with its values, but the standard errors take them to "
-        f"be of one size, and may be too small. Set {', or '.join(ways)}."
+        f"The errors of {column.name!r} grow with its values, but are taken to be of one size, "
+        f"so the uncertainty may be understated. Set {', or '.join(ways)}."
     )

@@ -51,6 +51,12 @@ class DataGoal(ComparisonKeys):
                 "kind, or remove it"
             )
 
+    def check_new(self) -> None:
+        for name in self.match or () if self.table else ():
+            if all(cell is None for cell in self.cells(name)):
+                fault = f"the column {self.column(name)!r} of {self.title} is empty"
+                raise StudyError(f"goal.match.{name}", f"{fault}; fill it in, or remove this pair")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.data is None:

@@ -88,6 +88,10 @@ class Driver(Saved, ABC):
         """The keys that have no effect as things stand, each with the rest of its warning."""
         return {}
 
+    def shows_effects(self, key: int) -> bool:
+        """Whether this run, which is still out, should differ from others in its response."""
+        return True
+
     def is_probing(self) -> bool:
         """Whether failures so far may still be a region's, so that it is too soon to give up."""
         return False

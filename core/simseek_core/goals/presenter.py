@@ -48,6 +48,8 @@ class Presenter(ABC, Generic[OwnAnswer]):
     """Those that a form for going on offers."""
     value_words: ClassVar[tuple[str, ...]] = ()
     """What a run's values 0, 1, ... stand for, if they are not quantities."""
+    estimates_parameters: ClassVar[bool] = False
+    """Whether its draws, or else its best point, can be another study's `calibration`."""
 
     result: BaseResult
     fixed: set[str]
@@ -85,6 +87,10 @@ class Presenter(ABC, Generic[OwnAnswer]):
     def remarks(self) -> Iterable[str]:
         """Shown after the result's warnings."""
         return ()
+
+    def doubts(self) -> Iterable[str]:
+        """What a study that builds on this one must say too."""
+        return self.result.warnings
 
     def exports(self) -> dict[str, str]:
         """The names that `Driver.table` takes, each with what it holds."""

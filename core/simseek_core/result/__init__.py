@@ -30,6 +30,23 @@ class RunCounts(Part):
     pending: int = 0
 
 
+class WarmStartUse(Part):
+    study: str | None = None
+    """The id of the study whose runs they are, unless they came from a file or a list."""
+    runs: int
+    suited: int
+    """Those that have this study's plain values, lie in its bounds and give what its goal uses."""
+    why: str | None = None
+    """The commonest reason why the others do not suit."""
+
+
+class CalibrationUse(Part):
+    study: str | None = None
+    """The id of the fit or posterior, unless the rows came from a file or a list."""
+    parameters: list[str]
+    rows: int
+
+
 class BaseResult(Answer):
     """A result without any goal's own part. `schema.Result` has them all."""
 
@@ -57,6 +74,8 @@ class BaseResult(Answer):
     created: str | None = None
     simulator: dict[str, str | int | float] | None = None
     """Its name, a digest of its files, and settings such as a model's time step."""
+    warm_start: WarmStartUse | None = None
+    calibration: CalibrationUse | None = None
 
 
 class RunRecord(Part):

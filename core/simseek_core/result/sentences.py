@@ -1,9 +1,12 @@
 """How far a study has got, under any goal."""
 
+from collections.abc import Iterator
+
 from simseek_core.result import BaseResult, accuracy
+from simseek_core.result.numerals import MOST_NAMED, counted
 
 _REASONS = {
-    "runs": "it reached its limit of {runs:,} runs",
+    "runs": "it reached its limit of {counted_runs}",
     "iterations": "it reached {iterations:,} iterations",
     "seconds": "its {seconds:g} seconds were up",
     "target": "it reached the target, {target:g}",
@@ -26,8 +29,25 @@ def standing(result: BaseResult, own_reason: str | None = None) -> str:
     reason = result.reason or "converged"
     if reason in result.stop or reason == "converged":
         required = accuracy.figures(result)[1] or f"{result.stop.get('tolerance', 0):g}"
-        return f"It stopped because {_REASONS[reason].format(**result.stop, required=required)}."
+        runs = counted(int(result.stop.get("runs", 0)), "run")
+        why = _REASONS[reason].format(**result.stop, required=required, counted_runs=runs)
+        return f"It stopped because {why}."
     return f"It stopped on the rule `{reason}`."
+
+
+def earlier_work(result: BaseResult) -> Iterator[tuple[str, str]]:
+    """What the study took from its warm start and its calibration, each under its title."""
+    if past := result.warm_start:
+        runs = counted(past.runs, "earlier run") + f" from study {past.study}" * bool(past.study)
+        suited = f"{past.suited:,} of {runs}; of the others, mostly {past.why}"
+        yield "Warm start", suited if past.why else runs
+    if values := result.calibration:
+        more = len(values.parameters) - MOST_NAMED
+        names = ", ".join(values.parameters[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+        origin = f" from study {values.study}" * bool(values.study)
+        how = f"one of {values.rows:,} draws{origin}, so means are over their uncertainty"
+        single = f"one set of values{origin}, with no uncertainty"
+        yield "Calibration", f"for {names}, each run takes {how if values.rows > 1 else single}"
 
 
 def progress(result: BaseResult) -> float | None:

@@ -54,7 +54,7 @@ class Goal(Section):
     is_ranked: ClassVar[bool] = True
     """Whether one run's value can be better than another's."""
     changeable: ClassVar[tuple[str, ...]] = ()
-    """Its keys that may change while a study lives. Each is a table."""
+    """Its keys that may change while a study lives."""
 
     kind: str
     """Which question."""
@@ -91,6 +91,9 @@ class Goal(Section):
     def check_priors(self) -> None:
         """Raises `ValueError` if a parameter's prior can mean nothing to this goal."""
         raise ValueError(f"means nothing to a {self.kind} goal; remove it")
+
+    def check_new(self) -> None:
+        """Raises `StudyError` for a slip that a stored study may hold, but a new one may not."""
 
     def named_files(self) -> list[str]:
         """The keys that name a file whose contents have yet to be put inline."""

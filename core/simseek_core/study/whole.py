@@ -4,13 +4,22 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from simseek_core import limits
-from simseek_core.errors import RunError, StudyError, suggest
-from simseek_core.outputs import Outputs, Params, Value, clean_outputs, match_name
+from simseek_core.errors import StudyError, suggest
+from simseek_core.outputs import Params, Value, match_name
+from simseek_core.study.earlier import (
+    Calibration,
+    EarlierStudy,
+    StudySource,
+    WarmStart,
+    frame_rows,
+    is_same,
+    one_of,
+)
 from simseek_core.study.goal import Goal
 from simseek_core.study.parameters import Parameter, ParameterOrPlain
 from simseek_core.study.rounding import is_within_rounding
@@ -28,69 +37,15 @@ from simseek_core.study.section import (
 )
 from simseek_core.study.simulator import SimulatorSpec
 
-
-def _outputs(given: Any) -> Outputs | None:
-    try:
-        return None if given is None else clean_outputs(given)
-    except RunError as error:
-        raise ValueError(str(error)) from None
-
-
-class PastRun(Section):
-    """A finished run from elsewhere. One without outputs failed."""
-
-    params: ByName[Plain]
-    outputs: Annotated[Outputs | None, BeforeValidator(_outputs)] = None
-    seed: int | None = None
-
-
-class EarlierStudy(Section):
-    study: Name
-    """Its id or name, in the same store."""
-
-
-def _shape(given: Any) -> str:
-    if isinstance(given, str):
-        return "<text>"
-    if isinstance(given, Mapping | EarlierStudy):
-        return "<table>"
-    return "<list>" if isinstance(given, list | tuple) else "<number>"
-
-
-def _rows(given: Any) -> Any:
-    """A pandas table's rows. A named index is a column too."""
-    if not hasattr(given, "columns"):
-        return given
-    named = [name for name in given.index.names if name is not None and name not in given.columns]
-    return (given.reset_index(named) if named else given).to_dict("records")
-
-
-def _one_of(expected: str) -> Discriminator:
-    return Discriminator(_shape, custom_error_type="shape", custom_error_message=expected)
-
-
 Candidates = Annotated[
     Annotated[
         Items[ByName[Plain]], Field(min_length=1, max_length=limits.CANDIDATES), Tag("<list>")
     ]
     | Annotated[Count, Field(le=limits.CANDIDATES), Tag("<number>")]
     | Annotated[Text, Tag("<text>")],
-    _one_of('must be a list of tables, a data file, a number or "unlimited"'),
-    BeforeValidator(_rows),
+    one_of('must be a list of tables, a data file, a number or "unlimited"'),
+    BeforeValidator(frame_rows),
 ]
-WarmStart = Annotated[
-    Annotated[Items[PastRun], Field(max_length=limits.WARM_START_RUNS), Tag("<list>")]
-    | Annotated[EarlierStudy, Tag("<table>")]
-    | Annotated[Text, Tag("<text>")],
-    _one_of('must be a file of runs, { study = "id or name" } or a list of runs'),
-]
-
-
-def _same(first: Value, second: Value) -> bool:
-    """Allowing for what a spreadsheet does to letter case and to the last digits."""
-    if isinstance(first, str) or isinstance(second, str):
-        return str(first).casefold() == str(second).casefold()
-    return math.isclose(first, second, rel_tol=1e-12)
 
 
 def indexed(name: str, index: str) -> str:
@@ -145,6 +100,10 @@ class BaseStudy(Section):
     """When the study ends."""
     warm_start: WarmStart | None = None
     """Runs to learn from first: an exported file, `{ study = "id or name" }`, or a list."""
+    calibration: Calibration | None = None
+    """Fitted values for every run: a fit's or a posterior's `{ study = "name" }`, or rows."""
+    sources: dict[Literal["warm_start", "calibration"], StudySource] = {}
+    """Filled in when one of those two names a study: its id, and any warnings about it."""
 
     @classmethod
     def parse(cls, given: "BaseStudy | Mapping[str, Any]") -> Self:
@@ -175,6 +134,26 @@ class BaseStudy(Section):
             self._check_names(f"goal.{key}", names)
         return self
 
+    @model_validator(mode="after")
+    def _check_calibration(self) -> Self:
+        names = self.calibrated(0)
+        if twice := names and sorted(self.set_names & names.keys()):
+            fault = f"gives {', '.join(twice[:10])}, which the study sets too"
+            raise StudyError("calibration", f"{fault}; remove that from [parameters] or candidates")
+        if len(self.calibration_rows) < 2:
+            return self
+        why = "each run's seed picks one of the rows of calibration"
+        runs = self.runs
+        if self.goal.input_names:
+            raise StudyError("calibration", f"with goal.conditions it takes one row, as {why}")
+        if runs.noisy is False:
+            raise StudyError("runs.noisy", f"cannot be false, as {why}; remove it")
+        if runs.seeds == "locked" and runs.replications == 1:
+            raise StudyError("runs.seeds", f"{why}, so all would get one; set runs.replications")
+        if runs.stated_noise is None:  # the study is frozen only to its users
+            self.__dict__["runs"] = runs.model_copy(update={"noisy": True})
+        return self
+
     def _check_against_goal(self) -> None:
         for name, given in self.parameters.items():
             if name in self.goal.input_names:
@@ -200,6 +179,21 @@ class BaseStudy(Section):
     @property
     def _has_own_candidates(self) -> bool:
         return isinstance(self.candidates, list | str) and self.candidates != "unlimited"
+
+    @property
+    def listed_candidates(self) -> list[Params]:
+        return self.candidates if isinstance(self.candidates, list) else []
+
+    @property
+    def calibration_rows(self) -> list[Params]:
+        """Empty until a file or a study that it names has been put inline."""
+        return self.calibration if isinstance(self.calibration, list) else []
+
+    @property
+    def set_names(self) -> set[str]:
+        """The parameters that a run gets from anything but `calibration`."""
+        listed = {name for candidate in self.listed_candidates for name in candidate}
+        return {*self.parameters, *listed, *self.goal.input_names}
 
     @cached_property
     def per(self) -> dict[str, str]:
@@ -247,6 +241,19 @@ class BaseStudy(Section):
         }
         return {name: value for name, value in values.items() if value is not None}
 
+    def calibrated(self, seed: int) -> Params:
+        """The row of `calibration` for the runs on this seed: paired runs share their draw too."""
+        rows = self.calibration_rows
+        return rows[seed % len(rows)] if rows else {}
+
+    def without_calibration(self, params: Params, seed: int | None) -> Params | None:
+        """A run's other values. None unless it had the row that this study gives to its seed."""
+        if not (row := self.calibrated(seed or 0)):
+            return params
+        if not all(name in params and is_same(params[name], row[name]) for name in row):
+            return None
+        return {name: value for name, value in params.items() if name not in row}
+
     def without_rounding(self, params: Params) -> Params:
         """A point from elsewhere, with each value that is off only by rounding put right."""
         moved = dict(params)
@@ -261,7 +268,7 @@ class BaseStudy(Section):
 
     def contradicts(self, params: Params) -> bool:
         """Whether a run from elsewhere had another plain value than this study gives."""
-        return not all(_same(params.get(name, own), own) for name, own in self.fixed.items())
+        return not all(is_same(params.get(name, own), own) for name, own in self.fixed.items())
 
     @property
     def has_candidates(self) -> bool:
@@ -319,6 +326,7 @@ class BaseStudy(Section):
         named = {f"goal.{key}": True for key in self.goal.named_files()} | {
             "candidates": isinstance(self.candidates, str) and self._has_own_candidates,
             "warm_start": isinstance(self.warm_start, str | EarlierStudy),
+            "calibration": isinstance(self.calibration, str | EarlierStudy),
         }
         for field, is_named in named.items():
             if is_named:

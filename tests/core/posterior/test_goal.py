@@ -93,8 +93,32 @@ def test_a_scenario_added_later_is_all_that_runs(finished):
 def test_a_scenario_added_later_is_checked_as_any_other(finished):
     with pytest.raises(StudyError, match=r"goal\.scenarios\.more: no parameter 'cutt'"):
         change(finished, goal={"scenarios": {"more": {"cutt": 70}}})
-    with pytest.raises(StudyError, match=r"goal\.forecast: cannot change"):
-        change(finished, goal={"forecast": ["y"]})
+    with pytest.raises(StudyError, match=r"goal\.along: cannot change"):
+        change(finished, goal={"along": "y"})
+
+
+def test_a_forecast_added_later_keeps_the_posterior_and_a_misspelt_one_costs_no_run():
+    search = solved(study())
+    draws = search.table("draws")
+    goal = {"forecast": ["totl"], "forecast_draws": 10, "scenarios": {"act": {"cut": 30}}}
+    change(search, goal=goal)
+    assert not finish(search)
+    assert any("goal.forecast" in each and "'total'" in each for each in search.result().warnings)
+    for changes, runs in (({"forecast": ["total"]}, 20), ({"forecast_draws": 15}, 10)):
+        change(search, goal=(goal := goal | changes))
+        assert len(finish(search)) == runs
+    effect = search.result().posterior.effects["act"]["total"]
+    assert (effect.median, effect.draws) == (pytest.approx(-30), 15)
+    assert (search.table("draws"), search.result().warnings) == (draws, [])
+
+
+def test_its_warnings_speak_of_no_standard_errors():
+    bent = {"t": list(range(1, 41)), "y": [t**1.5 for t in range(1, 41)]}
+    times = np.arange(1.0, 41)
+    search = solved(study(goal={"data": bent}), lambda p, _: {"t": times, "y": p["a"] * times})
+    warnings = " ".join(search.result().warnings)
+    assert "understated" in warnings
+    assert "standard error" not in warnings
 
 
 @pytest.mark.parametrize("kind", ["sweep", "minimize"])

@@ -90,7 +90,8 @@ class ModelSimulator(Simulator):
         for name, parameter in study.free.items():
             for choice in parameter.choices or ():
                 self._values("parameters", [(name, choice)])
-        for candidate in study.candidates if isinstance(study.candidates, list) else ():
+        self._values("calibration", study.calibrated(0).items())
+        for candidate in study.listed_candidates:
             self._values("candidates", (study.fixed | candidate).items())
 
     def _default_output(self) -> str:

@@ -14,6 +14,8 @@ from simseek_core.study import BaseStudy
 
 
 class FitPresenter(OptimumPresenter):
+    estimates_parameters = True
+
     @property
     def answer(self) -> FitAnswer:
         return cast(FitAnswer, self.result)

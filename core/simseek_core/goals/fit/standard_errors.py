@@ -59,8 +59,8 @@ def uncertainty(box: Box, names: list[str], fit: Linearised) -> Uncertainty:
         freedoms.append(len(rows) - float((left[rows] ** 2).sum()))
         if freedoms[-1] < _LEAST_FREEDOM:
             reason = (
-                "There are no more data than parameters, so standard errors need goal.sigma, and a "
-                "loss that uses it."
+                "There are no more data than parameters, so the uncertainty cannot be told from "
+                "their scatter. It needs goal.sigma, and errors or a loss that use it."
             )
             return Uncertainty(warnings=[reason])
         variances[rows] = fit.squares[rows].sum() / freedoms[-1]

@@ -13,7 +13,7 @@ from simseek_core.goals.driver import Driver, Finding, Request
 from simseek_core.goals.posterior import predictive
 from simseek_core.goals.posterior.answer import write_answer
 from simseek_core.goals.posterior.checks import check_study, is_stated_noisy
-from simseek_core.goals.posterior.forecasts import Forecasts, Scenario
+from simseek_core.goals.posterior.forecasts import ForecastPlan, Forecasts, Scenario
 from simseek_core.goals.posterior.keys import PosteriorGoal
 from simseek_core.goals.posterior.known_runs import KnownRuns
 from simseek_core.goals.posterior.learning import Learning
@@ -25,7 +25,6 @@ from simseek_core.outputs import Params
 from simseek_core.result.exports import Row
 from simseek_core.study import BaseStudy, Goal, Stop
 
-_DRAWS_FOR_THE_BAND = 40  # with nothing to forecast: enough to draw the data's band
 # The most that each part may take of a limit on runs or time.
 _FORECAST_SHARE, _BAND_SHARE, _FIT_SHARE = 0.4, 0.1, 0.5
 _WORTH_RESUMING = 16  # points: learning with fewer would only cost the forecast
@@ -38,7 +37,7 @@ class PosteriorDriver(Driver, tag="posterior"):
 
     seeds: Seeds
     learning: Learning
-    scenarios: dict[str, Params]
+    plan: ForecastPlan
     search: OptimumSearch | None = None
     """None for a noisy simulator."""
     forecasts: Forecasts | None = None
@@ -56,9 +55,8 @@ class PosteriorDriver(Driver, tag="posterior"):
     @classmethod
     def begin(cls, study: BaseStudy) -> Self:
         check_study(study)
-        driver = cls(
-            study, Seeds.of(study), Learning(study), study.goal.of(PosteriorGoal).scenarios
-        )
+        plan = ForecastPlan.of(study.goal.of(PosteriorGoal))
+        driver = cls(study, Seeds.of(study), Learning(study), plan)
         driver.learning.cube  # noqa: B018 (it refuses a parameter that has no prior)
         if not is_stated_noisy(study):
             starts = chosen_method("posterior", study.method)[1].starts
@@ -71,10 +69,6 @@ class PosteriorDriver(Driver, tag="posterior"):
     def conditions(self) -> Conditions:
         return Conditions(self.study)
 
-    @property
-    def goal(self) -> PosteriorGoal:
-        return self.study.goal.of(PosteriorGoal)
-
     def stop_rules(self, given: Stop) -> Stop:
         for key in given.given().keys() - {"runs", "seconds"}:
             way_out = "use runs or seconds, or no rule to stop once it is reliable"
@@ -82,14 +76,30 @@ class PosteriorDriver(Driver, tag="posterior"):
         return given
 
     def revise(self, goal: Goal) -> None:
-        self.scenarios, self.held_by = goal.of(PosteriorGoal).scenarios, None
-        if self.forecasts:
-            self.forecasts.revise(self.scenarios)
+        self.plan, self.held_by = ForecastPlan.of(goal.of(PosteriorGoal)), None
+        if self.forecasts and not self._plan_fault:
+            self._follow(self.plan)
+
+    @property
+    def _plan_fault(self) -> str | None:
+        return self.plan.fault(self.learning.fit, self.learning.example)
+
+    def _follow(self, plan: ForecastPlan) -> None:
+        """Begin the forecasts, or bring them into line with the plan."""
+        draws = self.learning.draws
+        if not (self.forecasts and self.forecasts.can_become(plan)):
+            self.forecasts = Forecasts(draws, plan.outputs)
+        self.forecasts.revise(plan, draws)
 
     def idle_keys(self) -> dict[str, str]:
         is_idle = "starts" in self.study.method.options and not self.search
         why = "has no effect on a noisy simulator, whose optima are not sought; remove it"
         return {"method.starts": why} if is_idle else {}
+
+    def shows_effects(self, key: int) -> bool:
+        """A scenario rightly changes nothing before it begins, which is where the data lie."""
+        point = self.points.points.get(key)
+        return not (point and isinstance(point.purpose[0], Scenario))
 
     def is_probing(self) -> bool:
         if self.search and not self.learning.sampler:
@@ -144,16 +154,12 @@ class PosteriorDriver(Driver, tag="posterior"):
         return requests
 
     @property
-    def _wanted_draws(self) -> int:
-        return self.goal.forecast_draws if self.goal.forecast else _DRAWS_FOR_THE_BAND
-
-    @property
     def _last_share(self) -> float:
-        return _FORECAST_SHARE if self.goal.forecast else _BAND_SHARE
+        return _FORECAST_SHARE if self.plan.outputs else _BAND_SHARE
 
     @property
     def _forecast_runs(self) -> int:
-        return self._wanted_draws * (1 + len(self.scenarios)) * len(self.conditions)
+        return self.plan.draws * (1 + len(self.plan.scenarios)) * len(self.conditions)
 
     def _reserve(self, budget: Budget) -> float:
         """The runs that are kept for the forecasts."""
@@ -185,8 +191,7 @@ class PosteriorDriver(Driver, tag="posterior"):
         if learning.sampler.finished or not self.learning_out:
             learning.conclude()
             if len(learning.draws):
-                self.forecasts = Forecasts(learning.draws[: self._wanted_draws])
-                self.forecasts.revise(self.scenarios)
+                self._follow(ForecastPlan() if self._plan_fault else self.plan)
 
     def _new_seeds(self) -> list[int]:
         count = len(self.conditions)
@@ -236,16 +241,18 @@ class PosteriorDriver(Driver, tag="posterior"):
             self.search = self.known = None
 
     def absorb(self, params: Params, finding: Finding | None, seed: int | None) -> None:
-        # Under noise, runs that share a seed would be counted as if they were independent.
-        is_repeat = seed in self.seeds.taken and not self.search
+        is_repeat = seed in self.seeds.taken
         self.seeds.absorb(seed)
         if self.search and not self.learning.sampler:
             self.search.absorb(params, finding, seed)
-        if not (self.conditions.names or is_repeat or is_foreign(self.study, params, seed)):
-            self.learning.absorb(params, finding.outputs if finding else None)
+        if not (self.conditions.names or is_foreign(self.study, params, seed)):
+            self.learning.absorb(params, finding.outputs if finding else None, is_repeat=is_repeat)
 
     def answer(self, budget: Budget) -> PosteriorAnswer:
-        return write_answer(self.learning, self.search, self.forecasts, budget, self._forecast_runs)
+        runs = self._forecast_runs
+        answer = write_answer(self.learning, self.search, self.forecasts, budget, runs)
+        answer.warnings += filter(None, [self._plan_fault])
+        return answer
 
     def table(self, name: str, budget: Budget) -> list[Row]:
         learning, cube = self.learning, self.learning.cube

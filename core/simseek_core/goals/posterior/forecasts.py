@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from simseek_core.result.numerals import counted
 from simseek_core.saved import Saved
 from simseek_core.study.whole import indexed
 
+_DRAWS_FOR_THE_BAND = 40  # with nothing to forecast: enough to draw the data's band
 _MOST_IN_THE_BAND = 200
 _ENOUGH = 39  # with fewer draws, even the lowest and highest hold less than 95%
 
@@ -35,10 +37,35 @@ class Scenario(Saved, tag="posterior.scenario"):
 
 
 @dataclass(eq=False)
+class ForecastPlan(Saved, tag="posterior.forecast-plan"):
+    """The goal's keys about forecasts, as they now stand."""
+
+    outputs: list[str] = field(default_factory=list)
+    scenarios: dict[str, Params] = field(default_factory=dict)
+    draws: int = _DRAWS_FOR_THE_BAND
+
+    @classmethod
+    def of(cls, goal: PosteriorGoal) -> Self:
+        if not goal.forecast:
+            return cls()
+        return cls(list(goal.forecast), goal.scenarios, goal.forecast_draws)
+
+    def fault(self, fit: Fit, example: Outputs | None) -> str | None:
+        """Of an output that was named after the runs began, and that they do not give."""
+        try:
+            for _, run, own in _outputs(fit, example, self.outputs) if example else ():
+                series(run, own)
+        except RunError as error:
+            return f"goal.forecast: {error} No forecast is made until that is put right."
+        return None
+
+
+@dataclass(eq=False)
 class Forecasts(Saved, tag="posterior.forecasts"):
     """All scenarios take the same draws in the same order, so that each has a partner in `base`."""
 
     draws: Vector
+    outputs: list[str]
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     seeds: list[list[int]] = field(default_factory=list)
     """For each draw so far, one for each condition."""
@@ -47,12 +74,16 @@ class Forecasts(Saved, tag="posterior.forecasts"):
     cells: dict[int, list[Vector]] = field(default_factory=dict)
     """By draw, what `base` gave for each data column's cells."""
 
-    def revise(self, wanted: dict[str, Params]) -> None:
+    def can_become(self, plan: ForecastPlan) -> bool:
+        """Whether the runs so far all count towards the plan."""
+        return plan.outputs == self.outputs and plan.draws >= len(self.draws)
+
+    def revise(self, plan: ForecastPlan, draws: Vector) -> None:
         """Only a scenario that is new or changed starts afresh."""
-        old = self.scenarios
+        old, self.draws = self.scenarios, draws[: plan.draws]
         self.scenarios = {
             name: old[name] if name in old and old[name].changes == changes else Scenario(changes)
-            for name, changes in {BASE: {}, **wanted}.items()
+            for name, changes in {BASE: {}, **plan.scenarios}.items()
         }
 
     @property
@@ -88,17 +119,17 @@ class Forecasts(Saved, tag="posterior.forecasts"):
     def _values(self, fit: Fit, outputs: Outputs) -> Values | None:
         """None unless all are finite."""
         self.layout = self.layout or outputs
-        if fit.goal.of(PosteriorGoal).forecast:
+        if self.outputs:
             outputs = fit.resampled(outputs, self.layout)
         values = {
             name: series(run, own).reshape(-1 if isinstance(run[own], list) else ())
-            for name, run, own in _outputs(fit, outputs)
+            for name, run, own in _outputs(fit, outputs, self.outputs)
         }
         return values if all(np.isfinite(each).all() for each in values.values()) else None
 
     def rows(self, fit: Fit) -> Iterator[tuple[str, dict[str, list[Value]]]]:
         """For each series, the values of `along` and `by` at its places."""
-        for name, run, own in _outputs(fit, self.layout) if self.layout else ():
+        for name, run, own in _outputs(fit, self.layout, self.outputs) if self.layout else ():
             keys = [match_name(key, run) for key in fit.goal.by]
             with suppress(RunError):  # the outputs need have no axis unless the data do
                 keys.insert(0, fit.reader.axis_name(run))
@@ -149,9 +180,9 @@ class Forecasts(Saved, tag="posterior.forecasts"):
             )
 
 
-def _outputs(fit: Fit, outputs: Outputs) -> Iterator[tuple[str, Outputs, str]]:
+def _outputs(fit: Fit, outputs: Outputs, names: list[str]) -> Iterator[tuple[str, Outputs, str]]:
     """Each forecast output's name in the result, its condition's run, and its name there."""
-    for wanted in fit.goal.of(PosteriorGoal).forecast:
+    for wanted in names:
         for each, run in zip(fit.observations.conditions, fit.runs(outputs), strict=True):
             yield (
                 indexed(wanted, each.label) if each.params else wanted,

@@ -18,7 +18,7 @@ _USUAL_DRAWS = 200  # the ends of a 95% interval are then good to 0.05 of its wi
 class PosteriorGoal(DataGoal):
     """Find which parameters the data allow, and forecast from them."""
 
-    changeable: ClassVar[tuple[str, ...]] = ("scenarios",)
+    changeable: ClassVar[tuple[str, ...]] = ("forecast", "scenarios", "forecast_draws")
 
     kind: Literal["posterior"]
     """Which question."""

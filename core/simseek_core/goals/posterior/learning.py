@@ -35,6 +35,9 @@ class Learning(Saved, tag="posterior.learning"):
     """The modelled values at the best fit, unless the simulator is noisy."""
     earlier: list[tuple[Vector, Vector | None]] = field(default_factory=list)
     """Points and their modelled values, from before the method began."""
+    repeats: list[int] = field(default_factory=list)
+    """The places in `earlier` of runs whose seed another had before. Under noise they are left
+    out, since they would be counted as if they were independent."""
 
     @cached_property
     def cube(self) -> Cube:
@@ -88,13 +91,14 @@ class Learning(Saved, tag="posterior.learning"):
             modelled
         )
 
-    def absorb(self, params: Params, outputs: Outputs | None) -> None:
+    def absorb(self, params: Params, outputs: Outputs | None, *, is_repeat: bool = False) -> None:
         if (x := self.cube.locate(params)) is None:
             return
-        if self.sampler:
-            self.sampler.absorb(x, self._vector(self.modelled(outputs)))
-        else:
+        if not self.sampler:
+            self.repeats += [len(self.earlier)] * is_repeat
             self.earlier.append((x, self.modelled(outputs)))
+        elif not (is_repeat and self.best is None):
+            self.sampler.absorb(x, self._vector(self.modelled(outputs)))
 
     def begin(self, optima: list[Params], best: Outputs | None) -> None:
         """From the optima and the outputs at the best. With none: under noise, from the prior."""
@@ -103,9 +107,11 @@ class Learning(Saved, tag="posterior.learning"):
         rng = np.random.default_rng([self.study.seed or 0, 1])
         self.sampler = sampler = kind(self.cube.size, rng)
         modes = self._modes(optima) if optima else np.empty((0, self.cube.size))
-        for x, modelled in self.earlier:
-            sampler.absorb(x, self._vector(modelled))
-        self.earlier = []
+        left_out = set(self.repeats if best is None else ())
+        for place, (x, modelled) in enumerate(self.earlier):
+            if place not in left_out:
+                sampler.absorb(x, self._vector(modelled))
+        self.earlier, self.repeats = [], []
         sampler.begin(modes, self.cube.steps(modes), self._target)
 
     def _modes(self, optima: list[Params]) -> Vector:

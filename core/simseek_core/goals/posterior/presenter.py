@@ -17,6 +17,7 @@ Points = tuple[float, float, float]
 
 class PosteriorPresenter(Presenter[PosteriorAnswer]):
     stop_rules = ("runs", "seconds")
+    estimates_parameters = True
 
     @property
     def _posterior(self) -> Posterior:
@@ -103,6 +104,9 @@ class PosteriorPresenter(Presenter[PosteriorAnswer]):
         more = f"It needs roughly {posterior.more_runs or 0:,} more runs."
         problem = f"The posterior is not reliable: {posterior.problem}."
         return [problem, more] if posterior.more_runs else [problem]
+
+    def doubts(self) -> list[str]:
+        return [*self._reliability()[: not self._posterior.reliable], *self.result.warnings]
 
     def brief(self) -> str:
         posterior = self._posterior

@@ -15,10 +15,9 @@ def extremes(study: Study) -> dict[str, list[Value]]:
     """For the seed and each parameter: its bounds and a value between, or its listed values."""
     values: dict[str, list[Value]] = {"seed": [0, limits.LARGEST_COUNT]}
     values |= {name: [value] for name, value in study.fixed.items()}
-    listed = study.candidates if isinstance(study.candidates, list) else []
     columns: dict[str, list[Value]] = {}
-    for candidate in listed:
-        for name, value in candidate.items():
+    for point in (*study.listed_candidates, *study.calibration_rows):
+        for name, value in point.items():
             columns.setdefault(name, []).append(value)
     values |= {name: _span(parameter) for name, parameter in study.free.items()}
     return values | {name: _ordered(column) for name, column in columns.items()}
