@@ -11,7 +11,7 @@ from benchmarks.fits import solve
 from benchmarks.problems import fits
 from simseek_core.schema import Study
 from simseek_core.search import Search
-from tests.core.minimising import Solver, answer, minimise
+from tests.core.minimising import Solver, answer, minimise, named, path
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -133,3 +133,26 @@ def test_a_factor_that_is_wrong_by_orders_of_magnitude_is_mended_in_a_few_steps(
         (run,) = search.ask(1)
         search.tell(run.id, {"y": (run.params["a"] * np.exp(-TIMES)).tolist()})
     assert search.result().best.params["a"] == approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["least-squares", "auto"])
+def test_spare_slots_measure_the_next_jacobian_beside_the_step(method):
+    study = {"seed": 1, "parameters": named(*STARTS), "method": method, "runs": {"noisy": False}}
+    search, rounds = Search(study | {"goal": {"kind": "fit", "data": {"y": DATA.tolist()}}}), []
+    while not search.finished:
+        rounds.append(runs := search.ask(8))
+        for run in runs:
+            search.tell(run.id, {"y": decay(list(run.params.values()))})
+    # After the start, the test for jitter and the first Jacobian: a step with its three probes.
+    assert {len(runs) for runs in rounds[3:]} == {4}
+    assert answer(search) == approx(REFERENCE.x, rel=1e-6)
+
+
+def test_many_slots_make_every_run_that_one_slot_makes():
+    alone, together = (set(map(tuple, path(fit(decay, width=width)))) for width in (1, 8))
+    assert alone <= together and len(together) < 1.5 * len(alone)
+
+
+def test_scarce_runs_are_not_spent_on_a_guess():
+    alone, together = (path(fit(decay, width=width, stop={"runs": 30})) for width in (1, 8))
+    assert np.array_equal(alone, together)

@@ -103,7 +103,7 @@ class Multistart(Minimizer, tag="multistart"):
             return self._share_out(count, budget)
 
     def _share_out(self, count: int, budget: Budget) -> list[Trial]:
-        """Slots go to the starts at work, then to new starts, then to those that only polish."""
+        """Slots go to the starts at work, then to new starts, polishing and speculation."""
         polishing = [start for start in self.starts if start.is_polishing]
         is_their_turn = self.iterations % _POLISHING_TURN == 0
         trials = self._ask(polishing, 1, budget) if is_their_turn else []
@@ -118,6 +118,9 @@ class Multistart(Minimizer, tag="multistart"):
             start = self._add_start(budget)
             trials += self._ask([start], self._spare(count - len(trials), budget), budget)
         trials += self._ask(self.starts, self._spare(count - len(trials), budget), budget)
+        for rank, start in enumerate(self._working):
+            free = count - len(trials)
+            trials += start.speculate(self._spare(free, budget) if rank else free, budget)
         if trials or any(start.out for start in self.starts):
             return trials
         # A start that ended just now may have left others, or room for another.

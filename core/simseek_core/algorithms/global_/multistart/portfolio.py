@@ -7,7 +7,7 @@ import numpy as np
 from simseek_core.algorithms.budget import Budget
 from simseek_core.algorithms.local.asd import Asd
 from simseek_core.algorithms.local.asd.options import AsdOptions
-from simseek_core.algorithms.local.least_squares.gauss_newton import RADII, GaussNewton
+from simseek_core.algorithms.local.least_squares.gauss_newton import GaussNewton
 from simseek_core.algorithms.local.quasi_newton import QuasiNewton
 from simseek_core.algorithms.local.simplex import Simplex
 from simseek_core.algorithms.local.smoothing import Smoothing
@@ -22,6 +22,7 @@ _MOST_IN_SIMPLEX = 6
 # Runs for each parameter that a search needs before it has made its first steps.
 _RUNS_TO_FIT, _RUNS_TO_MODEL, _RUNS_TO_DIFFERENCE = 2, 3, 5
 _FEW = 10  # with so few parameters a stencil is no worse than ASD, however short the budget
+_FEWEST_SLOTS = 4  # a line search or a simplex has so many points to try, whatever the size
 _FEWEST_ROUNDS = 12  # a limited budget is not spent in fewer, since each learns from the last
 
 _KINDS: dict[str, type[Minimizer]] = {
@@ -70,8 +71,10 @@ def begin(
 
 def useful_slots(name: str, size: int, budget: Budget) -> int:
     """More runs at once than this would hardly make the search faster."""
-    if name in ("least-squares", "quasi-newton", "simplex"):
-        return min(max(size, len(RADII)), budget.width)
+    if name == "least-squares":  # a step, and the Jacobian where it leads
+        return min(size + 1, budget.width)
+    if name in ("quasi-newton", "simplex"):
+        return min(max(size, _FEWEST_SLOTS), budget.width)
     if name == "asd":
         return min(2 * size, budget.width)
     affordable = max((budget.stop.runs or 10**9) // _FEWEST_ROUNDS, 2 * size + 1)

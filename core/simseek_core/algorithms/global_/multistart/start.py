@@ -11,6 +11,7 @@ from simseek_core.algorithms.global_.multistart import portfolio
 from simseek_core.algorithms.global_.multistart.axis_scan import AxisScan
 from simseek_core.algorithms.local.base import LocalSearch, propose_safely
 from simseek_core.algorithms.local.least_squares.residual_model import MeasuredJacobian
+from simseek_core.algorithms.local.rounds import Rounds
 from simseek_core.algorithms.local.steps.scales import length_scales
 from simseek_core.algorithms.minimizer import Minimizer, Outcome, Setting, Trial
 from simseek_core.algorithms.precision import negligible
@@ -116,11 +117,20 @@ class StagedSearch(Saved, tag="multistart.start"):
                 stage.review(self.value, self._small(budget.stop))
             trials = self._ask(free, budget) if stage.stalls < _MOST_STALLS else []
             if trials or stage.out:
-                stage.out, self.out = stage.out + len(trials), self.out + len(trials)
-                self.sent += len(trials)
-                return [Trial(trial.x * stage.zoom, (self, stage, trial)) for trial in trials]
+                return self._send(trials)
             self._next_stage(budget.stop)
         return []
+
+    def speculate(self, count: int, budget: Budget) -> list[Trial]:
+        """Trials that its search will probably ask for next."""
+        search = self.stage.search
+        return self._send(search.speculate(count, budget)) if isinstance(search, Rounds) else []
+
+    def _send(self, trials: list[Trial]) -> list[Trial]:
+        stage = self.stage
+        stage.out, self.out = stage.out + len(trials), self.out + len(trials)
+        self.sent += len(trials)
+        return [Trial(trial.x * stage.zoom, (self, stage, trial)) for trial in trials]
 
     def _scan_if_slow(self) -> None:
         """A long valley will take many runs, so first look for a better one beside it."""

@@ -18,8 +18,6 @@ from simseek_core.numerics.arrays import Vector, empty
 from simseek_core.numerics.radius import GOOD_RATIO, RadiusRule
 from simseek_core.saved import Saved
 
-RADII = (1.0, 0.4, 2.5, 0.15)
-"""Shares of the radius that are tried at once, as far as slots allow."""
 _FIRST_RADIUS = 4.0  # first steps; a little short of taking a parameter to zero
 _SMALLEST_RADIUS, _WIDE_RADIUS = 1e-12, 30.0
 # With measured derivatives only a step's length can be at fault, so the radius follows it at once.
@@ -152,17 +150,17 @@ class GaussNewton(Rounds, tag="gauss-newton"):
         ):
             self._measure()
         else:
-            self.plan(self._trial_steps(point, budget.width))
+            self.plan([point])
+            self._expect_measurement(point, budget)
 
-    def _trial_steps(self, point: Vector, width: int) -> list[Vector]:
-        """The step, and for spare slots, longer and shorter ones."""
-        model, points = self.model, [point]
-        length = model.length(self.box, point)
-        for share in RADII[1:width] if length > 0.9 * self.radius else ():
-            other = model.best_point(self.box, length * share)
-            if abs(model.length(self.box, other) - length) > 0.2 * length:
-                points.append(other)
-        return points
+    def _expect_measurement(self, point: Vector, budget: Budget) -> None:
+        """Most steps succeed, so idle slots can measure the next Jacobian beside the step."""
+        is_safe = self.since_failure >= _CLEAR_OF_FAILURES
+        if budget.width > 1 and is_safe and not self._is_updating(budget):
+            self.expected += self.estimator.expected_points(self.box, point, self.residuals)
+
+    def _is_updating(self, budget: Budget) -> bool:
+        return self.box.size >= _COSTLY * budget.width
 
     def _is_worth_a_run(self, point: Vector, predicted_gain: float, budget: Budget) -> bool:
         moves = np.abs(point - self.x) / length_scales(self.box, self.x, SMALLEST_SCALE)
@@ -246,6 +244,7 @@ class GaussNewton(Rounds, tag="gauss-newton"):
             ):
                 self.phase = "correct"
                 self.plan([point])
+                self._expect_measurement(point, budget)
                 return
         self._finish_step(step, budget)
 
@@ -268,7 +267,7 @@ class GaussNewton(Rounds, tag="gauss-newton"):
         if self._accept(step.point, step.outcome) and was_fresh:
             self.gain = gain
         goes_well = ratio > _RULE.poor_ratio and not step.corrections
-        if self._is_fresh or (goes_well and self.box.size >= _COSTLY * budget.width):
+        if self._is_fresh or (goes_well and self._is_updating(budget)):
             self._step(budget)
         else:
             self._measure()
@@ -316,6 +315,6 @@ class GaussNewton(Rounds, tag="gauss-newton"):
 
 
 def _lowest(results: Results) -> tuple[Vector, Outcome]:
-    """The best result; of equally bad ones the last, which is the shortest step."""
+    """The best result; of equally bad ones the last."""
     trial, outcome = min(reversed(results), key=lambda result: result[1].value)
     return trial.x, outcome

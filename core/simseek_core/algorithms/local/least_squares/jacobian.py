@@ -57,6 +57,10 @@ class JacobianEstimator(Saved, tag="gauss-newton.jacobian"):
             )
         return self.differences.points(box)
 
+    def expected_points(self, box: Box, x: Vector, residuals: Vector) -> list[Vector]:
+        """The first probes of a later measurement at `x`. Changes no state."""
+        return FiniteDifferences(x, residuals, self.lengths(box, x, residuals)).points(box)
+
     def take(self, residuals: Vector, found: list[tuple[Vector, Vector | None]]) -> bool:
         """True once `latest` is the new measurement; until then there are more `points`."""
         if self.differences is None:

@@ -67,7 +67,9 @@ class LeastSquares(Minimizer, tag="least-squares"):
             return []
         trials = propose_safely(self.search, count, budget)
         self.iterations, self.is_broken = self.search.iterations, trials is None
-        return trials or []
+        if trials is None or not isinstance(self.search, GaussNewton):
+            return trials or []
+        return trials + self.search.speculate(count - len(trials), budget)
 
     def observe(self, trial: Trial, outcome: Outcome) -> None:
         self.search.observe(trial, outcome)
