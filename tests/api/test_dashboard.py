@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 
 import pytest
 from playwright.sync_api import expect
@@ -10,7 +11,7 @@ import simseek
 from tests.browser import chromium, complaints, find_chromium, layout_faults
 from tests.pictured import FIGURES, SIMULATORS, STUDIES, advance
 from tests.sent_models import write_study
-from tests.servers import EXAMPLES, TOKEN, Server, until
+from tests.servers import EXAMPLES, TOKEN, Server
 
 pytestmark = pytest.mark.skipif(
     not (find_chromium() or os.environ.get("CI")), reason="Chromium is not on PATH"
@@ -83,6 +84,16 @@ def drawn(page, key):
     return plot
 
 
+def expect_readable(page):
+    """A plot whose card has changed its width is drawn again only once it is in view."""
+    deadline = time.monotonic() + 60
+    while (faults := layout_faults(page)) and time.monotonic() < deadline:
+        for plot in page.locator("[data-plot]").all():
+            plot.scroll_into_view_if_needed()
+            page.wait_for_timeout(100)
+    assert faults == []
+
+
 def press(page, name):
     """By keyboard. The last, since a dialog comes last."""
     page.get_by_role("button", name=name, exact=True).last.press("Enter")
@@ -104,7 +115,7 @@ def test_each_kind_of_study_is_shown_while_it_runs(page, server, kind):
     expect(page.locator(".facts")).to_contain_text(f"{result['runs']['done']} done")
     for key in sorted(FIGURES[kind] | {"timeline"}):
         drawn(page, key)
-    assert layout_faults(page) == []
+    expect_readable(page)
 
 
 def test_plots_are_announced_until_they_come(page, server):
@@ -127,7 +138,7 @@ def test_many_long_names_are_neither_cut_off_nor_laid_over_each_other(page, serv
             expect(drawn(page, key).locator(".annotation, .x2title").last).to_contain_text(
                 "gramme_"
             )
-        until(lambda: not layout_faults(page), what=f"a clean page at {width} pixels")
+        expect_readable(page)
     page.locator(".top .tables .card").evaluate("card => card.style.maxHeight = '99px'")
     assert layout_faults(page)[0].startswith("Cut off below: Best point")
 
@@ -172,7 +183,7 @@ def test_studies_are_ticked_and_compared_at_an_address_of_their_own(page, server
     advance(server, ids[1], SIMULATORS["budget"])
     expect(page.locator(".compared .state")).to_have_text(["finished", "finished"])
     assert page.locator("main img, .main-svg a").count() == 0
-    assert layout_faults(page) == []
+    expect_readable(page)
     page.goto(f"{server.url}/#/compare/{ids[0]}")
     expect(page.get_by_role("alert")).to_contain_text("give 2 to 6 different studies")
     expect_refusals(page, "422")
@@ -324,7 +335,7 @@ def test_users_text_stays_text_on_a_narrow_screen_and_in_the_report(
         expect(shown.locator(".headline")).to_contain_text(MARKUP)
         expect(drawn(shown, "parameters").locator(".xtitle")).to_have_text(MARKUP)
         assert shown.locator("main img, .main-svg a").count() == 0
-        assert layout_faults(shown) == []
+        expect_readable(shown)
     assert errors == []
     report.close()
 
