@@ -89,6 +89,8 @@ class PosteriorDriver(Driver, tag="posterior"):
         draws = self.learning.draws
         if not (self.forecasts and self.forecasts.can_become(plan)):
             self.forecasts = Forecasts(draws, plan.outputs)
+            if self.known:
+                self.known.test_anew(plan.outputs)
         self.forecasts.revise(plan, draws)
 
     def idle_keys(self) -> dict[str, str]:

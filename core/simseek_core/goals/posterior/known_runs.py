@@ -5,9 +5,9 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from simseek_core.data.series import series
+from simseek_core.errors import RunError
 from simseek_core.goals.driver import Finding, Request
 from simseek_core.goals.noise_check import differ, repeats_needed
-from simseek_core.goals.posterior.keys import PosteriorGoal
 from simseek_core.numerics.arrays import Vector
 from simseek_core.outputs import Params
 from simseek_core.saved import Saved
@@ -29,6 +29,7 @@ class KnownRuns(Saved, tag="posterior.known-runs"):
     study: BaseStudy
     findings: dict[str, Finding] = field(default_factory=dict)
     values: int = 0
+    forecast: list[str] = field(default_factory=list)
     agreements: dict[str, int] = field(default_factory=dict)
     """By the inputs that are not free, which scenarios and conditions set."""
     has_shown_noise: bool = False
@@ -36,6 +37,10 @@ class KnownRuns(Saved, tag="posterior.known-runs"):
     """By key, the runs that are to be made."""
     repeats: dict[str, list[Request]] = field(default_factory=dict)
     """Those that wait for each of them."""
+
+    def test_anew(self, forecast: list[str]) -> None:
+        """From here on these outputs are forecast."""
+        self.forecast, self.agreements = forecast, {}
 
     def sift(self, queue: deque[Request]) -> list[tuple[int, Finding]]:
         """Take the repeats out of the queue. Gives the results that are known already, by key."""
@@ -79,9 +84,10 @@ class KnownRuns(Saved, tag="posterior.known-runs"):
         return _key({name: value for name, value in params.items() if name not in self.study.free})
 
     def _forecasts(self, finding: Finding) -> list[Vector]:
-        return [
-            series(finding.outputs, name) for name in self.study.goal.of(PosteriorGoal).forecast
-        ]
+        try:
+            return [series(finding.outputs, name) for name in self.forecast]
+        except RunError:  # the forecast counts such a run as failed
+            return []
 
     def _is_exact(self, params: Params, finding: Finding) -> bool:
         needed = max(map(repeats_needed, self._forecasts(finding)), default=0)
