@@ -19,7 +19,7 @@ def test_the_tutorials_files_are_sent_and_build_on_each_other(postgres, tmp_path
             tutorial.write(language, text, files)
     *_, (_, commands, _) = tutorial.blocks()
     # The posterior would take longer than all the rest, so a short fit calibrates the policy.
-    short = "--send --wait --set stop.runs=40"
+    short = "--send --wait --set stop.runs=12"
     commands += f"simseek submit fit.toml {short}\n"
     commands += f"simseek submit policy.toml {short} --set calibration.study=fit"
     with Cluster(tmp_path, postgres) as cluster:

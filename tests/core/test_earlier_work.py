@@ -26,6 +26,7 @@ def shortage(params):
 
 
 def test_a_policy_is_best_over_the_draws_and_not_at_their_mean():
+    """On this seed, a far lower x beats the method's estimate on the race's first two draws."""
     search = Search(STUDY | {"calibration": DRAWS, "stop": {"runs": 600}})
     result = finish(search, shortage)
 

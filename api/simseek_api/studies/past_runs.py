@@ -43,7 +43,8 @@ def _find(reader: Reader, team: str, wanted: str) -> AnyRow:
     if len(begun) > 1:
         raise StudyError("warm_start.study", f"several ids begin with {wanted!r}; give more of it")
     if not (found := named or begun):
-        raise StudyError("warm_start.study", str(no_such_study(wanted)))
+        way_out = "If it is in another store, `simseek export` its runs and name that file."
+        raise StudyError("warm_start.study", f"{no_such_study(wanted)} {way_out}")
     return next((row for row in found if reader.result(team, row.id)["runs"]["done"]), found[0])
 
 
