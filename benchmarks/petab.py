@@ -29,12 +29,15 @@ class Case(NamedTuple):
     """By default, the value at the published parameters."""
     start: float | None = None
     """For every parameter. By default random, and uniform in the logarithm."""
+    factor: float = np.inf
+    """A random start lies within this factor of the published parameters."""
 
 
 CASES = {
     "Boehm": Case("Boehm_JProteomeRes2014", 3_000, 10, target=138.3, start=1.0),
     "Bruno": Case("Bruno_JExpBot2016", 6_000, 3),
     "Fujita": Case("Fujita_SciSignal2010", 12_000, 1),
+    "Fujita-near": Case("Fujita_SciSignal2010", 6_000, 2, factor=10),
     "Perelson": Case("Perelson_Science1996", 1_000, 5),
 }
 SLACK = 0.01  # a published fit is itself an optimum, which no search reaches to the last digit
@@ -54,6 +57,8 @@ class Problem:
         self.simulator = open_simulator(self.study.simulator, loaded.folder)
         free = self.study.free.values()
         self.low, self.high, nominal = np.log([(p.lower, p.upper, p.start) for p in free]).T
+        reach = nominal + np.log(case.factor) * np.array([[-1], [1]])
+        self.starts = np.clip(reach, self.low, self.high)
         self.target = case.target or self.published_value(nominal) + SLACK
 
     def published_value(self, nominal):
@@ -84,7 +89,7 @@ class Problem:
     def start(self, random):
         if self.case.start:
             return np.full(len(self.low), np.log(self.case.start))
-        return random.uniform(self.low, self.high)
+        return random.uniform(*self.starts)
 
 
 def by_simseek(problem, seed):

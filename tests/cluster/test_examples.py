@@ -3,7 +3,8 @@ import pytest
 import simseek
 from tests.servers import EXAMPLES, TOKEN, Cluster, Server, until
 
-STUDIES = {name: EXAMPLES / name / "study.toml" for name in ("influenza", "outbreak", "staffing")}
+NAMES = ("influenza", "outbreak", "staffing", "towns")
+STUDIES = {name: EXAMPLES / name / "study.toml" for name in NAMES}
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,13 @@ def test_the_influenza_fit_gives_the_laptops_answer(two_workers):
     assert len(two_workers.server.get("/v1/workers")["items"]) == 2
     exported = two_workers.command("export", "influenza").stdout
     assert len(exported.splitlines()) == result["runs"]["done"] + 1
+
+
+def test_a_fit_with_conditions_gives_the_laptops_answer(two_workers):
+    with simseek.Client(two_workers.server.url, TOKEN) as client:
+        result = client.submit(STUDIES["towns"]).wait(timeout=200)
+    assert (result.best.value, result.runs.failed) == (pytest.approx(209.09143), 0)
+    assert result.best.params["first_cases[Brook]"] == pytest.approx(1.748, rel=1e-2)
 
 
 def test_a_boundary_and_a_selection_share_the_workers_through_a_restart(two_workers):

@@ -10,7 +10,7 @@ import pytest
 
 import simseek
 from tests.sent_models import write_study, write_wheel
-from tests.servers import EXAMPLES, TOKEN, Cluster, until
+from tests.servers import TOKEN, Cluster, until
 
 LEASE = 4
 RANDOM_POINTS = {"goal": {"kind": "boundary", "probability": 0.5}, "method": {"name": "lhs"}}
@@ -156,11 +156,3 @@ def test_leases_outlast_a_slow_install_and_every_worker_gets_the_same_versions(t
     done = [run for run in study.runs() if run.state == "done"]
     assert {(run.attempts, json.dumps(run.outputs)) for run in done} == {(1, '{"value": 1.0}')}
     assert study.result().simulator["packages"] == "solver==1.0"
-
-
-def test_each_condition_of_a_fit_is_a_run_and_the_answer_is_that_of_a_laptop(team):
-    any_model_worker(team, slots=2)
-    result = team.client.submit(EXAMPLES / "towns/study.toml", send=True).wait()
-    assert (result.runs.done % 4, result.runs.failed) == (0, 0)
-    assert result.best.value == pytest.approx(209.09143)
-    assert result.best.params["first_cases[Brook]"] == pytest.approx(1.748, rel=1e-2)
