@@ -175,7 +175,7 @@ def run(folder):
 
 
 CASES = {
-    "by": Case(20_000, "rows", long_table, fit),
+    "by": Case(10_000, "rows", long_table, fit),
     "conditions": Case(100, "conditions", conditions, fit),
     "dates": Case(2_000, "weeks", dates, fit),
     "censored": Case(5_000, "rows", censored, fit),
