@@ -115,6 +115,28 @@ def peaks(n, rotated, rng):
     return f, tops[0]
 
 
+def goldstein_price(z):
+    a, b = z
+    first = 1 + (a + b + 1) ** 2 * (19 - 14 * a + 3 * a**2 - 14 * b + 6 * a * b + 3 * b**2)
+    second = 18 - 32 * a + 12 * a**2 + 48 * b - 36 * a * b + 27 * b**2
+    return np.log(first * (30 + (2 * a - 3 * b) ** 2 * second))
+
+
+def pinter(z):
+    i, before, after = np.arange(1, len(z) + 1), np.roll(z, 1), np.roll(z, -1)
+    a = before * np.sin(z) + np.sin(after)
+    b = before**2 - 2 * z + 3 * after - np.cos(z) + 1
+    return i @ (z**2 + 20 * np.sin(a) ** 2 + np.log10(1 + i * b**2))
+
+
+def cosine_mixture(z):
+    return (z**2 - 0.1 * np.cos(5 * np.pi * z)).sum()
+
+
+def quintic(z):
+    return np.log1p(np.abs(z * ((z - 1.2) ** 2 + 0.05) * ((z + 1.5) ** 2 + 0.1))).sum()
+
+
 def schwefel(z):
     return -(z * np.sin(np.sqrt(np.abs(z)))).sum()
 
@@ -195,6 +217,14 @@ _TUNING = {
     "tang4_rot": (4, _shifted(styblinski_tang, 10, _TANG)),
     "levy8_rot": (8, _shifted(levy, 20)),
     "ackley10_rot": (10, _shifted(ackley, 40)),
+    "goldstein2": (2, _mirrored(goldstein_price, -2, 2, [0, -1])),
+    "peaks3_rot": (3, peaks),
+    "quintic3_rot": (3, _shifted(quintic, 5)),
+    "rastrigin4_rot": (4, _shifted(rastrigin, 6)),
+    "pinter5": (5, _shifted(pinter, 20)),
+    "quintic7": (7, _shifted(quintic, 5)),
+    "griewank7_rot": (7, _shifted(griewank, 60)),
+    "cosines9_rot": (9, _shifted(cosine_mixture, 2)),
 }
 _HELD_OUT = {
     "drop_wave2": (2, _shifted(drop_wave, 10)),
