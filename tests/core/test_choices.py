@@ -8,8 +8,9 @@ from scipy.optimize import approx_fprime
 from benchmarks.problems.design_spaces import PARAMETERS, Problem
 from simseek import Search
 from simseek_core.algorithms.categorical.kernel import MixedKernel, PairwiseTerms
-from simseek_core.algorithms.categorical.model import KernelCost
+from simseek_core.algorithms.categorical.model import KernelPrior
 from simseek_core.errors import StudyError
+from simseek_core.numerics.gaussian_process import MarginalLikelihood
 
 SMALL = {"kind": {"choices": ["a", "b", "c"]}, "x": {"min": -5, "max": 5}}
 CENTRES, LEVELS = {"a": -3, "b": 2, "c": 0.5}, {"a": 1, "b": 0, "c": 0.6}
@@ -186,10 +187,9 @@ def test_the_model_reads_an_order_into_numbers_and_none_into_text():
 def test_the_likelihoods_gradient_is_that_of_finite_differences():
     rng = np.random.default_rng(0)
     points = rows(rng)
-    cost = KernelCost(
-        KERNEL, PairwiseTerms(KERNEL, points, points), rng.normal(size=25), is_noisy=True
-    )
-    logs = cost.usual + 0.3 * rng.normal(size=len(cost.usual))
+    prior = KernelPrior(KERNEL, is_noisy=True)
+    cost = MarginalLikelihood(KERNEL, points, rng.normal(size=25), prior)
+    logs = prior.usual + 0.3 * rng.normal(size=len(prior.usual))
     assert cost(logs)[1] == pytest.approx(
         approx_fprime(logs, lambda at: cost(at)[0], 1e-6), abs=1e-3
     )

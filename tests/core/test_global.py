@@ -49,12 +49,39 @@ def test_noise_alone_makes_no_second_optimum():
     assert not result.optima
 
 
-def test_with_an_ample_budget_a_smooth_goal_is_solved_first():
-    def first_runs(method):
-        tables = {"runs": {"noisy": False}, "stop": {"runs": 2000, "target": 1e-9}}
+def test_a_smooth_goal_is_solved_first_whatever_the_budget():
+    def first_runs(method, runs):
+        tables = {"runs": {"noisy": False}, "stop": {"runs": runs, "target": 1e-9}}
         return path(minimise(method, lambda x: np.cosh(x - 1).sum() - 3, [FAR] * 3, **tables))
 
-    assert first_runs("auto").tolist() == first_runs("trust-region").tolist()
+    for runs in (60, 2000):
+        assert first_runs("auto", runs).tolist() == first_runs("trust-region", runs).tolist()
+    # In between, a line test comes before the last digits, while a global search could still fit.
+    assert len(first_runs("auto", 120)) <= len(first_runs("trust-region", 120)) + 5
+
+
+def test_a_kink_is_not_taken_for_many_optima():
+    result = minimise("auto", lambda x: np.abs(x - 1).sum(), [FAR] * 4, stop={"runs": 130}).result()
+    assert "searched the whole range" not in result.why
+    assert result.best.value < 0.05
+
+
+def test_shallow_ripples_on_a_bowl_do_not_hold_a_short_study():
+    def goal(x):
+        return float((x**2 + 1 - np.cos(2 * np.pi * x)).sum())
+
+    near = {"start": 2.1, "min": -3.3, "max": 6.9}
+    assert minimise("auto", goal, [near] * 5, stop={"runs": 140}).result().best.value < 1e-3
+
+
+def test_under_noise_a_good_guess_within_wide_bounds_is_refined_where_it_is():
+    def goal(x):
+        return float((x[0] - 1) ** 2 + 3 * (x[1] - 1) ** 2 * (1.5 + np.cos(x[1])))
+
+    wide = {"start": 1.4, "min": 0, "max": 40}
+    search = minimise("auto", noisy(goal, 0.01), [wide] * 2, stop={"runs": 150})
+    assert "searched the whole range" not in search.result().why
+    assert answer(search) == approx([1, 1], abs=0.1)
 
 
 def test_whole_and_log_parameters_and_a_failing_region_are_searched_too():

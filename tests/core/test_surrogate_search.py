@@ -5,13 +5,11 @@ import pytest
 from pytest import approx
 from scipy.optimize import approx_fprime
 
-from simseek_core.algorithms.global_.gaussian_process import (
-    GaussianProcess,
-    MarginalLikelihood,
-    Warp,
-)
+from simseek_core.algorithms.global_.kernel import RippleKernel
 from simseek_core.algorithms.global_.line_test import RUNS, LineTest
+from simseek_core.algorithms.global_.model import RippleProcess, Warp, log_prior
 from simseek_core.numerics.emulator import Emulator
+from simseek_core.numerics.gaussian_process import MarginalLikelihood
 
 LOGS = np.log([0.3, 0.5, 0.2, 0.1, 0.05, 0.3, 0.6, 0.9, 1.4])
 
@@ -35,27 +33,28 @@ def slow_covariance(a, b):
 
 def test_the_posterior_is_the_textbooks_and_a_planned_run_counts_as_made():
     (points, values), (new, _) = sample(20), sample(4, seed=1)
-    model = GaussianProcess(points, values, LOGS, tune=False)
-    uncertainty = model.uncertainty(new)
-    uncertainty.expect_run(0)
+    model = RippleProcess(points, values, LOGS, tune=False)
+    forecast = model.predict(new)
+    forecast.expect_run(0)
     scaled = (np.vstack([points, new]) - points.mean(axis=0)) / model.reach
     prior = np.array([[slow_covariance(a, b) for b in scaled] for a in scaled])
     noisy = prior + 0.05 * np.eye(24)
     mean = prior[20:, :20] @ np.linalg.solve(noisy[:20, :20], values)
     left = prior[20:, 20:] - prior[20:, :21] @ np.linalg.solve(noisy[:21, :21], prior[:21, 20:])
     assert model.mean(new) == approx(mean, abs=1e-3)
-    assert uncertainty.sd == approx(np.sqrt(left.diagonal()), abs=1e-3)
+    assert forecast.deviations == approx(np.sqrt(left.diagonal()), abs=1e-3)
 
 
 def test_the_likelihoods_gradient_matches_differences():
-    likelihood = MarginalLikelihood(*sample(30))
+    points, values = sample(30)
+    likelihood = MarginalLikelihood(RippleKernel.around(points), points, values, log_prior)
     ahead, behind = (approx_fprime(LOGS, lambda x: likelihood(x)[0], h) for h in (1e-2, -1e-2))
     assert likelihood(LOGS)[1] == approx((ahead + behind) / 2, abs=0.01)
 
 
 def test_ripples_along_the_axes_are_learnt_from_runs_too_few_for_the_emulator():
     points, new = sample(70)[0], sample(200, seed=1)[0]
-    model = GaussianProcess(points, np.cos(14 * points).sum(axis=1), None, tune=True)
+    model = RippleProcess(points, np.cos(14 * points).sum(axis=1), None, tune=True)
     assert np.std(model.mean(new) - np.cos(14 * new).sum(axis=1)) < 0.25
     emulator = Emulator.with_learned_lengths(points, np.cos(14 * points).sum(axis=1), smooth=True)
     assert np.std(emulator.predict(new) - np.cos(14 * new).sum(axis=1)) > 1
@@ -81,3 +80,18 @@ def test_values_are_modelled_in_their_order_with_failures_worst(unit):
 def test_a_bowl_a_plateau_and_a_hill_are_told_apart(values, is_hill, is_bulge):
     line = LineTest([], np.linspace(0, 1, RUNS), values)
     assert (line.finds_hill, line.finds_bulge) == (is_hill, is_bulge)
+
+
+@pytest.mark.parametrize(
+    ("values", "is_bulge"),
+    [
+        ([0, 1, 2, 4, 8, 16], False),
+        ([0, 1, 1.2, 4, 16, 64], True),
+        ([0, 0.01, 0, 4, 16, 64], False),
+        ([0, 1, 4, 30, 31, 32], False),
+        ([0, 1, 30, 5, 31, 32], True),
+    ],
+)
+def test_going_outward_fine_ripples_and_high_plateaus_do_not_count(values, is_bulge):
+    line = LineTest([], np.array([0, 1, 2, 4, 8, 16]) / 16, values, ceiling=10)
+    assert line.finds_bulge == is_bulge

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from simseek_core.algorithms.categorical.model import CategoricalProcess, Forecast
+from simseek_core.algorithms.categorical.model import CategoricalProcess
 from simseek_core.algorithms.categorical.points import MixedPoints
 from simseek_core.algorithms.selection.posterior import log_loss
 from simseek_core.numerics.arrays import Vector
+from simseek_core.numerics.gaussian_process import Forecast
 
 _SCATTERED, _NEAR_LEADS, _NEIGHBOURS, _OFFSPRING, _PARENTS = 240, 160, 24, 100, 5
 _UNDER_SUMS = 4  # times fewer candidates, since each must be mended

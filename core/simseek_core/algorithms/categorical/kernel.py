@@ -42,6 +42,12 @@ class MixedKernel:
         sizes, parts = np.exp(logs), SHAPES * self.groups
         return sizes[:parts].reshape(SHAPES, -1), float(sizes[parts]), sizes[parts + 1 :]
 
+    def noise(self, logs: Vector) -> float:
+        return self.split(logs)[1]
+
+    def pairs(self, a: Vector, b: Vector) -> "PairwiseTerms":
+        return PairwiseTerms(self, a, b)
+
     def memberships(self, a: Vector, b: Vector) -> Vector:
         """For each group, how far each pair of rows shares it."""
         gaps = a.T[self.ranges :, :, None] - b.T[self.ranges :, None, :]

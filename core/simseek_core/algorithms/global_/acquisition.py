@@ -5,21 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simseek_core.algorithms.global_.gaussian_process import GaussianProcess
+from simseek_core.algorithms.global_.model import RippleProcess
 from simseek_core.numerics.arrays import Vector
 from simseek_core.numerics.emulator import squared_distances
 
 _ON_AXIS = 20  # candidates along each axis
 _MIXED, _OFFSPRING, _PARENTS = 50, 40, 6
 _SPREADS = (0.3, 0.12, 0.05)  # of the radius, in the generations that close in on the least mean
-_BOLDNESS = (0.3, 1.5, 2.7)  # standard deviations below the mean, for the picks in turn
+# Standard deviations below the mean, for the picks in turn. Bolder ones find more basins.
+_BOLDNESS, _WIDE_BOLDNESS = (0.3, 1.5, 2.7), (1.5, 3.0, 4.5)
 
 
 @dataclass
 class Acquisition:
     """All that depends on the order of a parameter's values is in `candidates`."""
 
-    model: GaussianProcess
+    model: RippleProcess
     centre: Vector
     radius: float
     snap: Callable[[Vector], Vector]
@@ -66,17 +67,20 @@ class Acquisition:
     ) -> list[Vector]:
         """Up to `count` by their lower confidence bounds, each `gap` from the others and `known`.
 
-        A pending or picked run lowers the uncertainty around it (Desautels et al. 2014).
+        A pending or picked run lowers the uncertainty around it.
         """
-        uncertainty = self.model.uncertainty(np.vstack([points, pending]))
+        forecast = self.model.predict(np.vstack([points, pending]))
         for index in range(len(pending)):
-            uncertainty.expect_run(len(points) + index)
+            forecast.expect_run(len(points) + index)
         nearest = squared_distances(points, np.vstack([known, pending])).min(axis=1)
         picks: list[Vector] = []
+        boldness = _WIDE_BOLDNESS if self.radius == 1 else _BOLDNESS
         while len(picks) < count and (nearest >= gap**2).any():
-            bounds = means - _BOLDNESS[len(picks) % len(_BOLDNESS)] * uncertainty.sd[: len(points)]
+            bounds = (
+                means - boldness[len(picks) % len(boldness)] * forecast.deviations[: len(points)]
+            )
             index = int(np.where(nearest >= gap**2, bounds, np.inf).argmin())
             picks.append(points[index])
-            uncertainty.expect_run(index)
+            forecast.expect_run(index)
             nearest = np.minimum(nearest, np.sum((points - points[index]) ** 2, axis=1))
         return picks

@@ -6,10 +6,9 @@ from simseek_core.algorithms.budget import Budget
 from simseek_core.space.box import Box
 
 MOST_PARAMETERS = 20  # beyond this, the runs that a surrogate can hold say little of the box
-_FEWEST_IN_ALL = 50  # runs: with fewer, the line test alone would take a fifth
+_FEWEST_IN_ALL = 50  # runs: fewer say little of a box, however small
 # These count runs for each parameter, plus one.
 _FEWEST = 12  # in a study
-_AMPLE = 50  # a local search and a surrogate search both fit in
 _SHORTEST, _USUAL = 7, 22  # in a surrogate search; several of these beat one long one
 _STRETCH = 1.6  # times the usual runs, where the rest would be too few for another
 _FEWEST_ROUNDS = 6  # each learns from the last
@@ -29,10 +28,6 @@ def allows_global(budget: Budget, size: int) -> bool:
     if stop.runs is None:
         return stop.seconds is not None
     return stop.runs >= max(_FEWEST * (size + 1), _FEWEST_IN_ALL)
-
-
-def is_ample(budget: Budget, size: int) -> bool:
-    return budget.stop.runs is None or budget.stop.runs >= _AMPLE * (size + 1)
 
 
 def usual_runs(size: int) -> int:

@@ -22,7 +22,9 @@ _SHARE_RUGGED, _SHARE_RUGGED_FIT, _SHARE = 0.7, 0.4, 0.2
 _MOST_SURROGATES, _MOST_WITHOUT_RUNS = 8, 2  # the second where only the time is limited
 _MOST_PARAMETERS_WITHOUT_HILL = 10  # with more, one short search seldom finds another basin
 _REGRESSION = 12  # runs for each parameter, plus one, below which a regression is not worth having
+_AMPLE, _AMPLE_INFORMED = 50, 200  # the same, from which one basin leaves runs to spare
 _FIRST_STEP = 0.03  # of each range
+_WIDE_BOX = 30  # first steps across a typical range: such bounds say little of where to look
 _MOST_ABSORBED = 600
 
 
@@ -30,7 +32,7 @@ _MOST_ABSORBED = 600
 class GuidedRegression(Minimizer, tag="regression.guided"):
     """A `LineTest`, then surrogate searches, then a `Regression` from the best of their answers.
 
-    If the line shows one clear basin, at most one short surrogate search is made.
+    If the line shows one clear basin around the start, at most one short surrogate search is made.
     """
 
     noisy: ClassVar[bool | None] = True
@@ -66,7 +68,7 @@ class GuidedRegression(Minimizer, tag="regression.guided"):
         if not allowance.allows_global(budget, self.box.size):
             self._begin_regression()
         elif not self.line:
-            self.line = LineTest.from_start(self.box, self.rng, noisy=True)
+            self.line = LineTest.from_start(self.box, self.rng)
         elif self.line.is_done and (runs := self._surrogate_runs(budget)):
             self.surrogate = SurrogateSearch(self.setting, None, self.rng, runs=runs)
             if not self.surrogates:
@@ -77,23 +79,35 @@ class GuidedRegression(Minimizer, tag="regression.guided"):
             self._begin_regression()
 
     @property
+    def _is_start_informed(self) -> bool:
+        """Whether it is a good guess in a box so wide that a surrogate could not refine it."""
+        is_wide = bool(np.median(self.box.upper - self.box.lower) > _WIDE_BOX)
+        return is_wide and self.line is not None and self.line.begins_low
+
+    @property
     def _is_rugged(self) -> bool:
-        return self.line is not None and (self.line.finds_hill or self.line.finds_bulge)
+        if self.line is None or self._is_start_informed:
+            return False
+        return self.line.finds_hill or self.line.finds_bulge or self.line.finds_lower
 
     def _surrogate_runs(self, budget: Budget) -> int:
         size, total, is_fit = self.box.size, budget.stop.runs or math.inf, self.setting.is_fit
         if not self._is_rugged:
-            is_affordable = (
-                allowance.is_ample(budget, size) and size <= _MOST_PARAMETERS_WITHOUT_HILL
-            )
-            room = min(_SHARE * total, allowance.usual_runs(size))
-            return int(room) if is_affordable and not self.surrogates else 0
+            return 0 if self.surrogates else self._runs_in_one_basin(budget)
         if self.surrogates >= (_MOST_SURROGATES if budget.stop.runs else _MOST_WITHOUT_RUNS):
             return 0
         room = (_SHARE_RUGGED_FIT if is_fit else _SHARE_RUGGED) * total - budget.spent
         if not is_fit and total - budget.spent - room < _REGRESSION * (size + 1):
             room = total - budget.spent
         return allowance.surrogate_runs(size, room, budget)
+
+    def _runs_in_one_basin(self, budget: Budget) -> int:
+        """One short search, in case the line missed another basin."""
+        size, total = self.box.size, budget.stop.runs or math.inf
+        fewest = _AMPLE_INFORMED if self._is_start_informed else _AMPLE
+        if size > _MOST_PARAMETERS_WITHOUT_HILL or total < fewest * (size + 1):
+            return 0
+        return int(min(_SHARE * total, allowance.usual_runs(size)))
 
     def _begin_regression(self) -> None:
         box, best = self.box, self.finished[0] if self.finished else None

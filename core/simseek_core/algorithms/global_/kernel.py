@@ -11,6 +11,9 @@ Points are scaled to about -1 to 1, and values to a variance of 1. A vector of `
 logarithms of the five variances, of the additive part's length, and of the Matérn lengths.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from simseek_core.numerics.arrays import Vector
@@ -23,45 +26,59 @@ _ROUNDING = 1e-5  # of the additive part, which is summed in single precision fo
 _LEAST_EXPONENT = -30  # below this, single precision turns to slow subnormal numbers
 
 
-def axis_distances(a: Vector, b: Vector) -> Vector:
-    """The squared distance from each row of `a` to each of `b`, along each axis in turn."""
-    differences = a.T.astype(np.float32)[:, :, None] - b.T.astype(np.float32)[:, None, :]
-    return np.asarray(np.square(differences, out=differences))
+@dataclass(frozen=True)
+class RippleKernel:
+    """It scales points by the `middle` and the `reach` of the runs."""
+
+    middle: Vector
+    reach: float
+    """Half the side of a cube that the runs would fill."""
+
+    @classmethod
+    def around(cls, points: Vector) -> Self:
+        return cls(points.mean(axis=0), float(np.sqrt(3 * points.var(axis=0).mean())) or 1.0)
+
+    def _scaled(self, points: Vector) -> Vector:
+        return np.asarray((points - self.middle) / self.reach)
+
+    def pairs(self, a: Vector, b: Vector) -> "RipplePairs":
+        return RipplePairs(self._scaled(a), self._scaled(b))
+
+    def noise(self, logs: Vector) -> float:
+        return float(np.exp(logs[NUGGET]) + _ROUNDING * np.exp(logs[ADDITIVE]))
+
+    def variances(self, logs: Vector, points: Vector) -> Vector:
+        squares = self._scaled(points) ** 2
+        trends = _trends(squares.mean(axis=1), np.mean(squares**2, axis=1), points.shape[1])
+        return _total(logs, [np.ones(len(points))] * 2 + trends)
 
 
-def nugget(logs: Vector) -> float:
-    return float(np.exp(logs[NUGGET]) + _ROUNDING * np.exp(logs[ADDITIVE]))
+class RipplePairs:
+    """The rows of `a` against those of `b`."""
 
+    def __init__(self, a: Vector, b: Vector) -> None:
+        self._a, self._b, size = a, b, a.shape[1]
+        differences = a.T.astype(np.float32)[:, :, None] - b.T.astype(np.float32)[:, None, :]
+        self._distances = np.square(differences, out=differences)
+        self._trends = _trends(a @ b.T / size, a**2 @ b.T**2 / size, size)
 
-def variances(logs: Vector, points: Vector) -> Vector:
-    """Each point's covariance with itself, without the nugget."""
-    linear, squares = np.mean(points**2, axis=1), np.mean(points**4, axis=1)
-    trends = _trends(linear, squares, points.shape[1])
-    return _total(logs, [np.ones(len(points))] * 2 + trends)
-
-
-class Covariance:
-    """The covariance between the rows of `a` and of `b`, without the nugget."""
-
-    def __init__(self, logs: Vector, a: Vector, b: Vector, distances: Vector | None = None) -> None:
-        size, lengths = a.shape[1], np.exp(logs[LENGTHS])
-        self._logs, self._scaled = logs, a / lengths
-        self._distances = axis_distances(a, b) if distances is None else distances
+    def covariance(self, logs: Vector) -> Vector:
+        lengths = np.exp(logs[LENGTHS])
         exponents = self._distances * np.float32(-0.5 * np.exp(-2 * logs[AXIS_LENGTH]))
         self._by_axis = np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents))
-        radii = np.sqrt(5 * squared_distances(self._scaled, b / lengths))
+        radii = np.sqrt(5 * squared_distances(self._a / lengths, self._b / lengths))
         decay = np.exp(-radii)
         self._falloff = (1 + radii) * decay
         self._parts = [
-            self._by_axis.sum(axis=0).astype(float) / size,
+            self._by_axis.sum(axis=0).astype(float) / len(lengths),
             self._falloff + radii**2 / 3 * decay,
-            *_trends(a @ b.T / size, a**2 @ b.T**2 / size, size),
+            *self._trends,
         ]
-        self.matrix = _total(logs, self._parts)
+        return _total(logs, self._parts)
 
-    def gradient(self, weights: Vector) -> Vector:
-        """Of sum(weights × (matrix + nugget)) by the logs, for symmetric weights and `a` = `b`."""
-        sizes, scaled = np.exp(self._logs), self._scaled
+    def gradient(self, logs: Vector, weights: Vector) -> Vector:
+        sizes = np.exp(logs)
+        scaled = self._a / sizes[LENGTHS]
         by_size = [np.vdot(weights, part) for part in self._parts] + [weights.trace()]
         by_size[ADDITIVE] += _ROUNDING * by_size[NUGGET]
         stretch = np.vdot(weights, (self._by_axis * self._distances).sum(axis=0))

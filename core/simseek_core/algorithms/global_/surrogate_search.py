@@ -3,20 +3,21 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 
 from simseek_core.algorithms.budget import Budget
 from simseek_core.algorithms.global_.acquisition import Acquisition
-from simseek_core.algorithms.global_.gaussian_process import GaussianProcess, Warp
+from simseek_core.algorithms.global_.model import RippleProcess, Warp
 from simseek_core.algorithms.minimizer import Minimizer, Outcome, Trial
 from simseek_core.numerics.arrays import Vector, empty
 from simseek_core.space.region import Region
 from simseek_core.study import Stop
 
 _OPENING = 3  # runs for each parameter, plus one, before the first model
-_WIDE_SHARE = 0.35  # of the later runs: these may go anywhere
-_LAST_RADIUS = 0.02  # of each range; a local search does better from there
+_WIDE_SHARE = 0.45  # of the later runs: these may go anywhere
+_LAST_RADIUS = 0.04  # of each range; a local search does better from there
 _FASTEST_NARROWING = 0.7  # from one model to the next
 _NOISY_RADIUS, _SIGNAL = 0.15, 2.0  # below it, narrowing needs a dip of so many noise deviations
 _WINDOW = 1.5  # radii: the runs within it are modelled
@@ -26,13 +27,17 @@ _MOST_PENDING = 64  # runs that are allowed for, or planned, on one model
 _MODELS, _FEWEST_ON_MODEL = 100, 3  # models in a search, and runs planned on each
 _TUNINGS, _FEWEST_ON_TUNING = 25, 8
 _STRAGGLERS = 0.05  # of the runs: the last few are not waited for
+# Gains that are worth going on for, as shares of the best run's depth below a typical one.
+_NOTABLE, _NOTABLE_TRAILING = 3e-4, 5e-3
+_PATIENCE = 2  # runs for each parameter, plus one, without such a gain
+_CLEAR = 10  # a `signal` at which no fine ripples are left to search
 _NEIGHBOURS = 3
 _GAP = 0.04  # of the radius: without noise, a run this near another tells nothing new
 
 
 @dataclass(eq=False)
 class SurrogateSearch(Minimizer, tag="surrogate-search"):
-    """Spends `runs` runs: a Latin hypercube, then the lowest confidence bounds within a region.
+    """Up to `runs` runs: a Latin hypercube, then the lowest confidence bounds within a region.
 
     It is a trust-region Bayesian optimisation, like TuRBO (Eriksson et al. 2019), with two changes.
     The region narrows by the share of the runs spent and not by failures, which ripples and noise
@@ -41,6 +46,8 @@ class SurrogateSearch(Minimizer, tag="surrogate-search"):
     """
 
     runs: int = 200
+    rival: float = math.inf
+    """The best value that was known before."""
     points: list[Vector] = field(default_factory=list)
     """In the unit cube, as all points here are."""
     values: list[float] = field(default_factory=list)
@@ -91,8 +98,8 @@ class SurrogateSearch(Minimizer, tag="surrogate-search"):
         return Stop(runs=self.runs)
 
     def propose(self, count: int, budget: Budget) -> list[Trial]:
-        count, trials = min(count, self.runs - self.sent), list[Trial]()
-        while len(trials) < count:
+        trials: list[Trial] = []
+        while len(trials) < count and self.sent < self.runs:
             if not self.planned:
                 self._plan(count - len(trials))
             unit = self.planned.pop(0)
@@ -106,6 +113,20 @@ class SurrogateSearch(Minimizer, tag="surrogate-search"):
         self.iterations += 1
         self.points.append(self.unit(trial.x))
         self.values.append(outcome.value)
+        if self._is_exhausted:
+            self.runs = self.sent
+
+    @property
+    def _is_exhausted(self) -> bool:
+        """Whether it has the bottom of a smooth basin, which a descent will polish sooner."""
+        if self.setting.noisy or self.radius == 1 or self.least is None:
+            return False
+        lowest = min(self.values)
+        opening = [value for value in self.values[: self._opening] if value < math.inf]
+        depth = median(opening or [lowest]) - lowest
+        small = depth * (_NOTABLE if lowest < self.rival else _NOTABLE_TRAILING)
+        earlier = min(self.values[: -_PATIENCE * (self.box.size + 1)], default=math.inf)
+        return max(earlier - lowest, abs(self.least[1] - lowest)) < small and self.signal > _CLEAR
 
     def absorb(self, x: Vector, outcome: Outcome) -> None:
         """A descent's runs crowd together, so the best of each crowd stands for it."""
@@ -145,12 +166,12 @@ class SurrogateSearch(Minimizer, tag="surrogate-search"):
         if is_due := self.sent >= self.tuning_due:
             self.tuning_due = self.sent + max(self.runs // _TUNINGS, _FEWEST_ON_TUNING)
         try:
-            model = GaussianProcess(points, warp.scores, self.logs, tune=is_due)
+            model = RippleProcess(points, warp.scores, self.logs, tune=is_due)
         except np.linalg.LinAlgError:
             self.logs, self.tuning_due = None, 0
             return []
         self.logs, self.centre = model.logs, points[model.fitted.argmin()]
-        self.signal = float(np.median(model.fitted) - model.fitted.min()) / math.sqrt(model.nugget)
+        self.signal = float(np.median(model.fitted) - model.fitted.min()) / math.sqrt(model.noise)
         acquisition = Acquisition(model, self.centre, self.radius, self.snap, self.rng)
         candidates, means = acquisition.candidates()
         self.least = candidates[means.argmin()], warp.value(means.min())
