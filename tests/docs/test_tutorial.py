@@ -12,7 +12,7 @@ from simseek.cli import app
 from tests.docs import tutorial
 
 # For each step, the share by which a quoted number may be off: about two of its sampling errors.
-LEEWAY = [0.001, 0.02, 0.05, 0.04, 0.2, 0.2]
+LEEWAY = [0.001, 0.02, 0.05, 0.04, 0.15, 0.15]
 
 
 def command(line):
