@@ -45,6 +45,11 @@ def test_one_start_stays_in_its_well():
     assert answer(drive(search(1, stop={"runs": 120}), two_wells, 8)) == approx([3, 3], abs=0.2)
 
 
+def test_parameters_without_bounds_get_other_starts_too():
+    unbounded = search(2, parameters=named({"start": 2}), stop={"runs": 80})
+    assert "It tried 2 starts." in drive(unbounded, two_wells, 8).result().why
+
+
 def test_a_lower_start_that_breaks_a_limit_does_not_lead():
     limit = [{"output": "total", "at_least": 0}]
     assert answer(drive(search(4, constraints=limit), two_wells, 16)) == approx([3, 3], abs=0.3)

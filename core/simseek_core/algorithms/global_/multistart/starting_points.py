@@ -11,6 +11,7 @@ _WIDE = 20.0  # a range with this ratio between its ends may as well be sampled 
 _REDRAWN = 0.3  # the share of parameters that differ between the best point and a mixed one
 
 
+@np.errstate(all="ignore")  # each formula is kept only for the parameters that it suits
 def anywhere(box: Box, rng: np.random.Generator) -> Vector:
     """A random point within the bounds, or where one is missing, around the first start."""
     x, shares = around(box, box.start, rng, 2.0), rng.random(box.size)
@@ -21,8 +22,7 @@ def anywhere(box: Box, rng: np.random.Generator) -> Vector:
     x = np.where(is_bounded, (1 - shares) * box.lower + shares * box.upper, x)
     is_wide = is_bounded & ~box.log & (box.lowest > 0) & (box.highest > _WIDE * box.lowest)
     if rng.random() < 0.5:
-        with np.errstate(all="ignore"):  # the other parameters may have no logarithm
-            x = np.where(is_wide, box.scaled(box.lowest ** (1 - shares) * box.highest**shares), x)
+        x = np.where(is_wide, box.scaled(box.lowest ** (1 - shares) * box.highest**shares), x)
     return box.snap(x)
 
 
