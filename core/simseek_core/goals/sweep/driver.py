@@ -85,12 +85,17 @@ class SweepDriver(Driver, tag="sweep"):
         return self._design.distinct if self._drops_copies else self._design.size
 
     @property
+    def _wanted(self) -> int:
+        return self._points * self.study.runs.replications
+
+    @property
     def _has_table(self) -> bool:
         return self._design.distinct <= _MOST_TABULATED
 
     def stop_rules(self, given: Stop) -> Stop:
         require_runs_or_seconds(given, "a sweep")
-        return given if given.runs else Stop(runs=self._runs, seconds=given.seconds)
+        most = self._wanted if self.study.runs.stated_noise is False else self._runs
+        return given if given.runs else Stop(runs=most, seconds=given.seconds)
 
     def idle_keys(self) -> dict[str, str]:
         return idle_starts(self.study)
@@ -189,7 +194,7 @@ class SweepDriver(Driver, tag="sweep"):
         return None
 
     def verdict(self, budget: Budget) -> str | None:
-        return "complete" if self.settled == self._points * self.study.runs.replications else None
+        return "complete" if self.settled == self._wanted else None
 
     def answer(self, budget: Budget) -> SweepAnswer:
         design, outputs = self._design, self.outputs
@@ -224,10 +229,10 @@ class SweepDriver(Driver, tag="sweep"):
 
     def _left_out(self, budget: Budget) -> Iterator[str]:
         is_over = budget.left == 0 or budget.seconds >= (budget.stop.seconds or math.inf)
-        if is_over and (missing := self._runs - self.next_key - len(self.absorbed)):
+        if is_over and (missing := self._wanted - self.next_key - len(self.absorbed)) > 0:
             yield (
-                f"The stop rules leave out {missing:,} of the sweep's {self._runs:,} runs, so the "
-                "summary is of a part of it. Loosen them to go on."
+                f"The stop rules leave out {missing:,} of the sweep's {self._wanted:,} runs, so "
+                "the summary is of a part of it. Loosen them to go on."
             )
         if 0 < self.failed < self.settled:
             yield f"The summary leaves out {counted(self.failed, 'failed run')}."
