@@ -36,7 +36,9 @@ CANNOT_RUN = {
     ("docs/guides/petab.md", "line 3, column"): "It is a message.",
     ("docs/guides/models.md", "In the variable"): "It is a message.",
     ("docs/measurements/paper-claims.md", "benchmarks.claims"): "A benchmark, which takes minutes.",
-    ("docs/measurements/speed-up.md", "benchmarks.speedup"): "A benchmark, which takes minutes.",
+    ("docs/measurements/speed-up.md", "--methods auto"): "A benchmark, which takes minutes.",
+    ("docs/measurements/speed-up.md", "fit_speedup"): "A benchmark, which takes minutes.",
+    ("docs/measurements/speed-up.md", "--methods asd"): "A benchmark, which takes minutes.",
     (
         "examples/filter/README.md",
         "apt-get",
