@@ -11,11 +11,11 @@ _MOST_MODELLED, _MOST_DESCENTS, _MOST_LISTED = 250, 16, 8
 _STEPS, _TRIES, _FIRST_STEP = 30, 4, 0.03  # of a descent on the model
 _ON_LINE = np.linspace(0, 1, 12)[:, None]
 _ON_AXIS = np.linspace(0, 1, 80)[:, None]
-_SURE = 2.0
+SURE = 2.0
 
 
 def basins(
-    searches: list[SurrogateSearch], rng: np.random.Generator, sure: float = _SURE
+    searches: list[SurrogateSearch], rng: np.random.Generator, sure: float = SURE
 ) -> list[tuple[Vector, float]]:
     """The first search's answer, then the model's minima that a hill parts from all better ones.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simseek_core.algorithms.budget import Budget
 from simseek_core.algorithms.global_ import allowance
-from simseek_core.algorithms.global_.basins import basins
+from simseek_core.algorithms.global_.basins import SURE, basins
 from simseek_core.algorithms.global_.line_test import LineTest
 from simseek_core.algorithms.global_.multistart import starting_points
 from simseek_core.algorithms.global_.multistart.method import Multistart
@@ -172,7 +172,8 @@ class GuidedMultistart(Multistart, tag="multistart.guided"):
         self.surrogate, self.surrogate_runs = None, self.surrogate_runs + search.sent
         if not search.optima():
             return
-        (x, value), *others = basins([search], self.rng, sure=0)
+        # A doubtful minimum of the model beats a random start, unless those do well.
+        (x, value), *others = basins([search], self.rng, SURE if self._favours_starts else 0)
         start, self.leads = self._start_at(x), [x for x, _ in others[:_MOST_LEADS]]
         self.begun += 1
         if value < self._lowest_descent:
