@@ -46,16 +46,18 @@ IS_OPEN = """() => {
   return plots.length && plots.every(isReady) && document.querySelector(".runs td")
     && performance.now();
 }"""
-# When the page first says that plots are coming, shows a plot, and has all the plots' data.
+# When the page first says that plots are coming, shows one, and has plotly draw it.
 WATCH = """
 window.seen = {};
 new MutationObserver(() => {
   const note = (what, is) => is && (seen[what] ??= performance.now());
-  const plot = "[data-plot]:not([data-plot=timeline]) :is(.point, .js-line, .hm)";
+  const plot = "[data-plot]:not([data-plot=timeline])";
   note("sign", document.querySelector("[aria-label=Plots]"));
-  note("plot", document.querySelector(plot));
-  note("all", seen.plot && !document.querySelector("[role=status]:not([hidden])"));
-}).observe(document, { childList: true, subtree: true, attributeFilter: ["hidden"] });
+  note("plotly", document.querySelector(`${plot} :is(.point, .js-line, .hm)`));
+  // A preview counts only once it is on the screen.
+  if (seen.plotly || document.querySelector(`${plot} .preview :is(circle, polyline)`))
+    requestAnimationFrame(() => setTimeout(() => note("plot", true)));
+}).observe(document, { childList: true, subtree: true });
 """
 FINISHED = {"fit": "A fit", "map": "A boundary", "posterior": "A posterior"}
 SUBMITTED = EXAMPLES / "influenza/study.toml"
@@ -144,7 +146,7 @@ def first_plot(browser, server, study_id):
             study_id = server.post("/v1/studies", study)["id"]
         page.goto(f"{server.url}/#/studies/{study_id}", wait_until="commit")
         seen = page.wait_for_function(
-            "() => seen.all && seen", polling=50, timeout=60_000
+            "() => seen.plot && seen.plotly && seen", polling=50, timeout=60_000
         ).json_value()
         metrics = {
             m["name"]: m["value"] for m in devtools.send("Performance.getMetrics")["metrics"]
@@ -153,7 +155,10 @@ def first_plot(browser, server, study_id):
     finally:
         server.kill()
     assert not errors, errors
-    return [*(seen[moment] / 1000 for moment in ("sign", "plot", "all")), metrics["TaskDuration"]]
+    return [
+        *(seen[moment] / 1000 for moment in ("sign", "plot", "plotly")),
+        metrics["TaskDuration"],
+    ]
 
 
 def measure_first_plots(folder):
@@ -161,7 +166,7 @@ def measure_first_plots(folder):
     with Service(store) as service:
         cases = {what: (finished_study(service, kind), ()) for kind, what in FINISHED.items()}
     cases["A fit, as it is submitted"] = (None, (SUBMITTED, "--workers", 1))
-    print("| Seconds | A sign | First plot | Every plot's data | The page's CPU |")
+    print("| Seconds | A sign | First plot | It can be zoomed | The page's CPU |")
     print("|---|---|---|---|---|")
     with chromium() as browser:
         for what, (study_id, arguments) in cases.items():

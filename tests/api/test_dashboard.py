@@ -20,6 +20,15 @@ expect.set_options(timeout=60_000)
 
 MARKUP = '<a href="/x">$b$ %{y}</a>&lt;'
 SCRIPT = "</script><img src=x onerror=alert(1)>"
+# The keys of a study's figures whose previews have a place that is no number.
+PREVIEW_ALL = """async ([id, token]) => {
+  const { preview } = await import("/static/preview.js");
+  const headers = { Authorization: `Bearer ${token}` };
+  const { items } = await (await fetch(`/v1/studies/${id}/figures`, { headers })).json();
+  const isBroken = ({ data, layout }) =>
+    /NaN|undefined|Infinity/.test(preview(data, layout, 560)?.outerHTML ?? "");
+  return items.filter(({ figure }) => isBroken(figure)).map(({ key }) => key);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -94,6 +103,10 @@ def expect_readable(page):
     assert faults == []
 
 
+def heights(marks):
+    return [(box := mark.bounding_box())["y"] + box["height"] / 2 for mark in marks.all()]
+
+
 def press(page, name):
     """By keyboard. The last, since a dialog comes last."""
     page.get_by_role("button", name=name, exact=True).last.press("Enter")
@@ -116,6 +129,30 @@ def test_each_kind_of_study_is_shown_while_it_runs(page, server, kind):
     for key in sorted(FIGURES[kind] | {"timeline"}):
         drawn(page, key)
     expect_readable(page)
+    assert page.evaluate(PREVIEW_ALL, [study_id, TOKEN]) == []
+
+
+def test_a_preview_stands_where_the_plot_will_while_plotly_loads(browser, server):
+    name = {"name": "early", "parameters": {MARKUP: {"start": 3, "min": -5, "max": 5}}}
+    study_id = server.post("/v1/studies", name | {"goal": {"kind": "minimize"}})["id"]
+    advance(server, study_id, lambda params, seed: params[MARKUP] ** 2, 6)
+    page, held = browser.new_page(), []
+    errors = complaints(page)
+    page.route("**/plotly.js", lambda route: held.append(route))
+    page.goto(f"{server.url}/#token={TOKEN}")
+    page.goto(f"{server.url}/#/studies/{study_id}")
+    plot = page.locator("[data-plot]").first
+    expect(plot.locator(".preview circle").first).to_be_attached()
+    expect(page.locator(".preview a")).to_have_count(0)
+    previewed = heights(plot.locator(".preview circle"))[:6]
+    while not held:
+        page.wait_for_timeout(50)
+    held[0].continue_()
+    expect(plot.locator(".point").first).to_be_attached()
+    assert previewed == pytest.approx(heights(plot.locator(".point"))[:6], abs=20)
+    expect(page.locator("[data-plot]").first.locator(".preview")).to_have_count(0)
+    assert errors == []
+    page.close()
 
 
 def test_plots_are_announced_until_they_come(page, server):

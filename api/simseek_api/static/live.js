@@ -16,13 +16,14 @@ async function visible() {
 
 /**
  * Loads a part of the page now, and again on request: `soon()` after a rest, `now()` at once.
- * Loads never overlap, and the last request is never lost. The rest grows with the time that a
- * load took, unless the load gives the length of its own rest.
+ * Loads never overlap, and the last request is never lost. The rest grows with the time that
+ * loads take, unless the load gives the length of its own rest.
  */
 export function refresher(load, { signal, complain }, rest) {
   let isWanted = true;
   let isUrgent = false;
   let wake = () => {};
+  let tookBefore = 0;
   const woken = () => new Promise((resolve) => (wake = resolve));
   (async () => {
     while (!signal.aborted) {
@@ -34,7 +35,9 @@ export function refresher(load, { signal, complain }, rest) {
       });
       let isRested = false;
       const took = performance.now() - began;
-      const usual = Math.max(rest, Math.min(REST_FOR_WORK * took, 15_000));
+      // One slow load says little: the page may have been busy, as it is while plotly starts.
+      const usual = Math.max(rest, Math.min(REST_FOR_WORK * Math.min(took, tookBefore), 15_000));
+      tookBefore = took;
       sleep(ownRest ?? usual).then(() => ((isRested = true), wake()));
       while (!isUrgent && !(isWanted && isRested)) await woken();
       await visible();

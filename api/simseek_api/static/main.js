@@ -53,7 +53,7 @@ function route() {
   const open = async () => {
     signOut.hidden = false;
     // Starting plotly is most of the time that a study takes to open, so it is done ahead.
-    setTimeout(() => loadPlotly().catch(() => {}), id ? 0 : 500);
+    if (!id) setTimeout(() => loadPlotly().catch(() => {}), 500);
     const { team, role } = await request("me", { signal });
     loading.remove();
     identity.textContent = `${team} · ${role}`;

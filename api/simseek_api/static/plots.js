@@ -3,11 +3,16 @@ import { el, fill } from "./dom.js";
 import { draw, layoutFor } from "./draw.js";
 import { refresher, sleep } from "./live.js";
 import { pointChooser } from "./points.js";
+import { preview } from "./preview.js";
 import { Problem, request } from "./server.js";
 import { sliceControls } from "./slice.js";
 
 const SHORT_REST = 300; // while a young study has no more to show than its timeline
 const FEW_RUNS = 500;
+const PREVIEWS = 2;
+// Starting plotly stops the page. It waits for the previews to show, or for a young study's first.
+const TO_SHOW_PREVIEWS = 40;
+const FOR_FIRST_RESULTS = 3000;
 
 let plotly;
 let painting = Promise.resolve();
@@ -56,6 +61,11 @@ class Card {
     this.text = text;
   }
 
+  preview({ data, layout }) {
+    const picture = preview(data, layoutFor(this.target, layout), this.target.clientWidth);
+    fill(this.target, picture);
+  }
+
   /** One plot at a time, so that each shows at once, and keys and clicks get a turn in between. */
   paint() {
     const turn = async () => {
@@ -63,6 +73,7 @@ class Card {
       if (!isWanted || !this.isStale || !window.Plotly || !this.node.isConnected) return;
       this.isStale = false;
       this.width = this.target.clientWidth;
+      this.target.querySelector(".preview")?.remove();
       await draw(this.target, this.chooser.marked(JSON.parse(this.text)));
       this.chooser.listen(this.target);
       await sleep(0);
@@ -97,7 +108,7 @@ export function plotGrid({ signal }) {
   addEventListener("theme", () => cards.forEach((card) => card.repaint()), { signal });
   signal.addEventListener("abort", () => cards.forEach((card) => card.remove()));
 
-  async function show(plots, { view = "", waitsFor = "" } = {}) {
+  async function show(plots, { view = "", waitsFor = "", isEarly = false } = {}) {
     if (signal.aborted) return;
     arrange(
       grid,
@@ -107,7 +118,16 @@ export function plotGrid({ signal }) {
     for (const plot of plots) cards.get(plot.key).show(plot, view);
     sign.hidden = !waitsFor;
     fill(sign, waitsFor);
-    if (plots.length) await loadPlotly();
+    if (!plots.length) return;
+    if (window.Plotly) return paint();
+    if (isEarly) return void sleep(FOR_FIRST_RESULTS).then(paint).catch(() => {});
+    for (const plot of plots.slice(0, PREVIEWS)) cards.get(plot.key).preview(plot.figure);
+    await sleep(TO_SHOW_PREVIEWS);
+    await paint();
+  }
+
+  async function paint() {
+    await loadPlotly();
     await Promise.all([...cards.values()].map((card) => card.paint()));
   }
   return { node, show };
@@ -126,12 +146,11 @@ export function showPlots(main, study) {
     const waitsFor = found.has_more
       ? "Drawing more plots…"
       : isEarly && "Plots will appear here as soon as there are results to draw.";
-    return grid.show(found.items, { view, waitsFor });
+    return grid.show(found.items, { view, waitsFor, isEarly });
   };
   const load = async () => {
     let query = slice.query();
     const get = (quick) => request(`${study.path}/figures?quick=${quick}&${query}`, study);
-    const wasFirst = isFirst;
     let found = await get(isFirst);
     if (found.has_more) {
       show(found, query).catch(() => {}); // the whole follows, and meets any error again
@@ -140,8 +159,7 @@ export function showPlots(main, study) {
     }
     await show(found, query);
     isFirst = false;
-    // The first load also starts plotly, and so says nothing of what the next will cost.
-    if (wasFirst || (isBare(found) && study.summary.runs.done < FEW_RUNS)) return SHORT_REST;
+    if (isBare(found) && study.summary.runs.done < FEW_RUNS) return SHORT_REST;
   };
   const plots = refresher(load, study, 2000);
   return plots;
