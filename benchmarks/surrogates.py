@@ -12,6 +12,7 @@ from benchmarks.peers import print_rows
 from benchmarks.problems import rugged
 from simseek_core.algorithms.global_.model import RippleProcess
 from simseek_core.numerics.emulator import Emulator
+from simseek_core.numerics.likely_lengths import likely_lengths
 
 RUNS, TESTS = 120, 300
 TIMES = np.linspace(0, 3, 40)
@@ -28,7 +29,8 @@ def by_process(x, y, new):
 
 
 def by_emulator(x, y, new):
-    return Emulator.with_learned_lengths(x, y, smooth=True).predict(new)
+    lengths = likely_lengths(x, y.mean(axis=1), np.ones(x.shape[1]), 2, smooth=True)
+    return Emulator(x, y, smooth=True, lengths=lengths).predict(new)
 
 
 def two_decays(x):

@@ -56,7 +56,7 @@ def test_ripples_along_the_axes_are_learnt_from_runs_too_few_for_the_emulator():
     points, new = sample(70)[0], sample(200, seed=1)[0]
     model = RippleProcess(points, np.cos(14 * points).sum(axis=1), None, tune=True)
     assert np.std(model.mean(new) - np.cos(14 * new).sum(axis=1)) < 0.25
-    emulator = Emulator.with_learned_lengths(points, np.cos(14 * points).sum(axis=1), smooth=True)
+    emulator = Emulator(points, np.cos(14 * points).sum(axis=1), smooth=True)
     assert np.std(emulator.predict(new) - np.cos(14 * new).sum(axis=1)) > 1
 
 

@@ -20,7 +20,6 @@ _RIDGES = np.logspace(np.log10(_LEAST_RIDGE), 2, 49)
 _NEGLIGIBLE = 1e-8  # of the largest singular value
 _MANY_OUTPUTS = 50  # past this, principal components are emulated in their place
 _BLOCK = 2**16  # kernel values worked on at once, so that they stay in the processor's cache
-_LONGEST = 30.0  # times the shortest learned length: no input is written off altogether
 
 
 class Emulator:
@@ -68,17 +67,6 @@ class Emulator:
         self._centres = self._points[spread_subset(self._points, centres)]
         self._outputs = _Components.of(y.reshape(len(y), -1))
         self._fit(y.reshape(len(y), -1), smooth)
-
-    @classmethod
-    def with_learned_lengths(cls, x: Vector, y: Vector, *, smooth: bool = False) -> Self:
-        """An emulator that stretches the inputs which matter little, if that predicts better."""
-        best = cls(x, y, smooth=smooth)
-        for _ in range(3):
-            other = cls(x, y, smooth=smooth, lengths=best._lengths_by_slope(x))
-            if not other.unexplained().mean() < best.unexplained().mean():
-                break
-            best = other
-        return best
 
     def predict(self, x: Vector) -> Vector:
         """The outputs at each row of `x`; under noise, their means."""
@@ -195,14 +183,6 @@ class Emulator:
         volumes = np.log(totals).sum(axis=1) + spare * np.log(ridges)
         best = np.argmin(count * np.log(amplitudes + 1e-300) + volumes[:, None], axis=0)
         self._ridges, self._amplitudes = ridges[best], amplitudes[best, np.arange(len(best))]
-
-    def _lengths_by_slope(self, x: Vector) -> Vector:
-        spread, some = _positive(x.std(axis=0)), x[:200]
-        changes = [
-            self.predict(some + step) - self.predict(some - step) for step in np.diag(spread / 10)
-        ]
-        slopes = np.sqrt([np.mean((change / self._outputs.scale) ** 2) for change in changes])
-        return spread / _positive(np.maximum(slopes, slopes.max() / _LONGEST))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def number(
     if isinstance(value, int) or not math.isfinite(value):
         return f"{value:{comma}}"
     digits = _DIGITS
-    if value and error and math.isfinite(error):
+    if error and math.isfinite(error):
         if abs(value) < _DUST * error:
             return "0"
         digits = min(max(_magnitude(value) - _magnitude(error) + 2, 1), 15)

@@ -294,12 +294,6 @@ class BaseStudy(Section):
         }
         return self.model_copy(update=changes | {"runs": validate(Runs, runs, "runs")})
 
-    def with_parameters(self, parameters: Mapping[str, Parameter | Value]) -> Self:
-        """Not checked again: it is for a part of a goal that sees other parameters."""
-        tables = {name: getattr(self, name) for name in type(self).model_fields}
-        tables["parameters"] = dict(parameters)
-        return self.model_construct(**tables)
-
     def _goal_with(self, settings: Settings) -> Goal:
         for key in settings.goal.keys() - set(self.goal.changeable):
             raise StudyError(f"goal.{key}", "cannot change while a study lives; start a new one")

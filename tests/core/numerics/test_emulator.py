@@ -3,6 +3,7 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 
 from simseek_core.numerics.emulator import Emulator
+from simseek_core.numerics.likely_lengths import likely_lengths
 
 
 def waves(x):
@@ -71,7 +72,8 @@ def test_a_long_series_is_emulated_as_well_as_its_single_values():
 def test_learned_lengths_see_through_inputs_that_do_nothing():
     x, new = points(120, 8), points(200, 8, seed=1)
     y, truth = waves(x)[:, 0], waves(new)[:, 0]
-    plain, learned = Emulator(x, y), Emulator.with_learned_lengths(x, y)
+    lengths = likely_lengths(x, y, np.ones(8), 2, smooth=False)
+    plain, learned = Emulator(x, y), Emulator(x, y, lengths=lengths)
     assert rms(learned.predict(new) - truth) < rms(plain.predict(new) - truth) / 5
 
 
