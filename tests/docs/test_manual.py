@@ -4,7 +4,7 @@ import pytest
 
 from simseek_core import limits
 from simseek_core.result import Best, RunRecord
-from simseek_core.schema import Result
+from simseek_core.schema import GOAL_KEYS, Result
 from tests.docs import reference
 from tests.docs.pages import PAGES, project_files, read
 from tests.servers import ROOT
@@ -61,3 +61,17 @@ def test_the_pages_that_code_and_messages_name_exist():
     }
     assert any(path.endswith("equations.py") for path, _ in named)
     assert [(path, page) for path, page in named if not (ROOT / page).exists()] == []
+
+
+def test_guides_hold_no_benchmark_commands():
+    guides = [page for page in PAGES if page.startswith(("docs/guides/", "docs/tutorial"))]
+    assert guides
+    assert [page for page in guides if re.search(r"\bbenchmarks[./]\w", read(page))] == []
+
+
+def test_each_question_in_the_readme_has_a_guide_of_the_one_shape():
+    guides = re.findall(r"^\| .*\? \|.*\((docs/guides/\w+\.md)\)", read("README.md"), re.M)
+    assert len(guides) >= len(GOAL_KEYS)
+    for page in guides:
+        headings = re.findall(r"^## (.*)", read(page), re.M)
+        assert headings == ["The study", "Reading the answer", "If it warns", "Limits"], page

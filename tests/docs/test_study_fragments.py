@@ -6,10 +6,12 @@ import tomllib
 
 import openpyxl
 import pytest
+from typer.testing import CliRunner
 
 from simseek.checking import check_study
+from simseek.cli import app
 from simseek.study_files import load_study
-from tests.docs.pages import BLOCKS, PAGES, read
+from tests.docs.pages import BLOCKS, PAGES, blocks, read
 from tests.servers import EXAMPLES
 
 FRAGMENTS = [block for block in BLOCKS if block.language == "toml"]
@@ -65,9 +67,13 @@ def programs_to_fund(folder):
     (folder / "study.toml").write_text(study)
 
 
-def without_parameters(folder):
-    (folder / "study.toml").write_text(PLAIN_STUDY.replace("parameters =", "# "))
-    (folder / "model.py").write_text(PLAIN_MODEL.replace("sum(params.values())", "len(params)"))
+def starter(kind):
+    def prepare(folder):
+        for name in ("study.toml", "model.py"):
+            (folder / name).unlink(missing_ok=True)
+        assert CliRunner().invoke(app, ["init", kind, "--in", str(folder)]).exit_code == 0
+
+    return prepare
 
 
 def wards(folder):
@@ -114,9 +120,9 @@ SURROUNDINGS = {
     "docs/guides/programs.md": circuit,
     "docs/guides/selection.md": example("staffing"),
     "docs/operating/sending-models.md": model_with_inputs,
-    "docs/guides/pareto.md": without_parameters,
-    "docs/guides/sensitivity.md": without_parameters,
-    "docs/guides/sweep.md": without_parameters,
+    "docs/guides/pareto.md": starter("pareto"),
+    "docs/guides/sensitivity.md": starter("sensitivity"),
+    "docs/guides/sweep.md": starter("sweep"),
     "docs/reference/warm-start.md": files(
         {"runs.csv": "beta,gamma,value\n1.6,0.44,12.5\n", "draws.csv": "contacts\n1.6\n1.7\n"}
     ),
@@ -147,3 +153,10 @@ def test_a_study_that_is_said_to_be_an_example_is_that_example(page):
     assert tomllib.loads(text) == {
         key: value for key, value in real.items() if key not in ("name", "notes", "seed")
     }
+
+
+@pytest.mark.parametrize("kind", ["sweep", "sensitivity", "pareto"])
+def test_a_study_that_is_said_to_be_a_starter_is_that_starter(kind, tmp_path):
+    starter(kind)(tmp_path)
+    shown = tomllib.loads(blocks(f"docs/guides/{kind}.md")[0].text)
+    assert shown | {"seed": 1} == tomllib.loads((tmp_path / "study.toml").read_text())
