@@ -20,6 +20,7 @@ _RIDGES = np.logspace(np.log10(_LEAST_RIDGE), 2, 49)
 _NEGLIGIBLE = 1e-8  # of the largest singular value
 _MANY_OUTPUTS = 50  # past this, principal components are emulated in their place
 _BLOCK = 2**16  # kernel values worked on at once, so that they stay in the processor's cache
+_LONGEST = 30.0  # times the shortest learned length: no input is written off altogether
 
 
 class Emulator:
