@@ -72,7 +72,7 @@ def by_astro_df(problem, seeds):
     return list(history.groupby("mrep")["solution"].last())
 
 
-def simopt(seeds):
+def simopt(seeds, names):
     from simopt.models.cntnv import CntNVMaxProfit
     from simopt.models.mm1queue import MM1MinMeanSojournTime
     from simopt.models.san import SANLongestPath
@@ -80,6 +80,8 @@ def simopt(seeds):
     print("| Problem | Runs | `auto`: mean (range) | ASTRO-DF: mean (range) |\n|---|---|---|---|")
     for kind in (SANLongestPath, MM1MinMeanSojournTime, CntNVMaxProfit):
         name, problem = kind.class_name_abbr, kind()
+        if name not in names:
+            continue
         ours = [by_simseek(name, problem, seed) for seed in range(seeds)]
         cells = []
         for answers in (ours, by_astro_df(problem, seeds)):
@@ -95,11 +97,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", nargs="?", choices=["coverage", "simopt"], default="coverage")
     parser.add_argument("--seeds", type=int, help="default: 400 for coverage, 10 for simopt")
+    names = list(SIMOPT_PARAMETERS)
+    parser.add_argument("--problems", nargs="+", choices=names, default=names, help="for simopt")
     arguments = parser.parse_args()
     if arguments.table == "coverage":
         coverage(arguments.seeds or 400)
     else:
-        simopt(arguments.seeds or 10)
+        simopt(arguments.seeds or 10, arguments.problems)
 
 
 if __name__ == "__main__":
