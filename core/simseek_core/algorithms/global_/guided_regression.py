@@ -17,8 +17,9 @@ from simseek_core.algorithms.tuning import Tuning
 from simseek_core.numerics.arrays import Vector
 from simseek_core.study import Stop
 
-# The surrogate searches' share of the runs. A fit's standard errors need the regression.
-_SHARE_RUGGED, _SHARE_RUGGED_FIT, _SHARE = 0.7, 0.4, 0.2
+# The surrogate searches' share of the runs. A fit's standard errors need the regression, and so
+# does a goal that may yet prove to be smooth.
+_SHARE_RUGGED, _SHARE_BESIDE_REGRESSION, _SHARE = 0.7, 0.4, 0.2
 _MOST_SURROGATES, _MOST_WITHOUT_RUNS = 8, 2  # the second where only the time is limited
 _MOST_PARAMETERS_WITHOUT_HILL = 10  # with more, one short search seldom finds another basin
 _REGRESSION = 12  # runs for each parameter, plus one, below which a regression is not worth having
@@ -88,7 +89,12 @@ class GuidedRegression(Minimizer, tag="regression.guided"):
     def _is_rugged(self) -> bool:
         if self.line is None or self._is_start_informed:
             return False
-        return self.line.finds_hill or self.line.finds_bulge or self.line.finds_lower
+        return self._is_bumpy or (self.line.finds_lower and not self.line.is_parabola)
+
+    @property
+    def _is_bumpy(self) -> bool:
+        """A line that only falls may hide ripples in its noise, but shows none."""
+        return self.line is not None and (self.line.finds_hill or self.line.finds_bulge)
 
     def _surrogate_runs(self, budget: Budget) -> int:
         size, total, is_fit = self.box.size, budget.stop.runs or math.inf, self.setting.is_fit
@@ -96,8 +102,9 @@ class GuidedRegression(Minimizer, tag="regression.guided"):
             return 0 if self.surrogates else self._runs_in_one_basin(budget)
         if self.surrogates >= (_MOST_SURROGATES if budget.stop.runs else _MOST_WITHOUT_RUNS):
             return 0
-        room = (_SHARE_RUGGED_FIT if is_fit else _SHARE_RUGGED) * total - budget.spent
-        if not is_fit and total - budget.spent - room < _REGRESSION * (size + 1):
+        takes_most = self._is_bumpy and not is_fit
+        room = (_SHARE_RUGGED if takes_most else _SHARE_BESIDE_REGRESSION) * total - budget.spent
+        if takes_most and total - budget.spent - room < _REGRESSION * (size + 1):
             room = total - budget.spent
         return allowance.surrogate_runs(size, room, budget)
 
@@ -112,7 +119,7 @@ class GuidedRegression(Minimizer, tag="regression.guided"):
     def _begin_regression(self) -> None:
         box, best = self.box, self.finished[0] if self.finished else None
         if best and self.line and best.level < self.line.values[0]:
-            steps = _FIRST_STEP * (box.upper - box.lower) if self._is_rugged else 1.0
+            steps = _FIRST_STEP * (box.upper - box.lower) if self._is_bumpy else 1.0
             self.zoom = np.where(box.integer, 1.0, 2.0 ** np.round(np.log2(steps)))
             box = box.zoomed(self.zoom, best.optima()[0][0])
         self.regression = Regression(replace(self.setting, box=box), Regression.Options(), self.rng)

@@ -18,6 +18,7 @@ _OUTWARD = np.geomspace(0.03, 1, 5)  # shares of the way: a basin may have any w
 _HILL = 0.03  # of the range of the values: a bent valley seldom shows a higher one
 _BULGE = 0.08
 _FINE = 0.012  # of the ceiling's height: a local search smooths over lower ripples
+_PLAIN = 0.005  # of the range of the values
 _FAR = 0.15  # of the way
 _PAIRING = 0  # under noise the runs share their seeds, so that what they have in common cancels
 
@@ -97,6 +98,16 @@ class LineTest(Saved, tag="line-test"):
         """Whether a run far along the line beats its first."""
         shares, values = self._working()
         return bool((values[shares > _FAR] < self.values[0]).any()) and self.values[0] < math.inf
+
+    @property
+    def is_parabola(self) -> bool:
+        """Whether the runs leave no room for ripples, nor for noise that could hide them."""
+        shares, values = self._working()
+        if len(values) < RUNS or not 0 < (span := np.ptp(values)) < math.inf:
+            return False
+        heights = (values - values.min()) / span
+        misses = heights - np.polyval(np.polyfit(shares, heights, 2), shares)
+        return bool(np.abs(misses).max() < _PLAIN)
 
     @property
     def begins_low(self) -> bool:
