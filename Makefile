@@ -5,15 +5,21 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The tests start hundreds of processes, so the packages are compiled once, first.
 COMPILE := $(BIN)/python -m compileall -q api client core formats migrations worker
 PYTEST := $(BIN)/pytest -q --numprocesses 3 --dist loadfile
+# These start whole commands and a browser. With them, `make test` would pass 10 minutes on 2 cores.
+END_TO_END := tests/client tests/docs tests/examples tests/api/test_dashboard.py
 
-.PHONY: demo test test-cluster lint benchmarks constraints clean
+.PHONY: demo test test-end-to-end test-cluster lint benchmarks constraints clean
 
 demo: $(VENV)/.simseek
 	$(BIN)/simseek run examples/influenza/study.toml --fresh
 
 test: $(VENV)/.test
 	$(COMPILE)
-	$(PYTEST) --ignore tests/cluster
+	$(PYTEST) $(addprefix --ignore ,tests/cluster $(END_TO_END))
+
+test-end-to-end: $(VENV)/.test
+	$(COMPILE)
+	$(PYTEST) $(END_TO_END)
 
 test-cluster: $(VENV)/.test
 	$(COMPILE)
