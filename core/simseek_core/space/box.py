@@ -175,6 +175,10 @@ class Box(Saved, tag="box"):
         x[self.ranged] = part
         return x
 
+    def zoom_factors(self, steps: Vector | float) -> Vector:
+        """For `zoomed`: the powers of two nearest to `steps`, and 1 for discrete parameters."""
+        return np.where(self.integer, 1.0, 2.0 ** np.round(np.log2(steps)))
+
     def zoomed(self, factors: Vector, x: Vector) -> "Box":
         """The box with its steps times `factors`, starting at `x`. Exact for powers of two."""
         return replace(self, step=self.step * factors, start=x / factors)

@@ -120,7 +120,7 @@ class GuidedRegression(Minimizer, tag="regression.guided"):
         box, best = self.box, self.finished[0] if self.finished else None
         if best and self.line and best.level < self.line.values[0]:
             steps = _FIRST_STEP * (box.upper - box.lower) if self._is_bumpy else 1.0
-            self.zoom = np.where(box.integer, 1.0, 2.0 ** np.round(np.log2(steps)))
+            self.zoom = box.zoom_factors(steps)
             box = box.zoomed(self.zoom, best.optima()[0][0])
         self.regression = Regression(replace(self.setting, box=box), Regression.Options(), self.rng)
         for x, outcome in self.absorbed:

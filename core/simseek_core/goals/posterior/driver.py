@@ -90,7 +90,7 @@ class PosteriorDriver(Driver, tag="posterior"):
         if not (self.forecasts and self.forecasts.can_become(plan)):
             self.forecasts = Forecasts(draws, plan.outputs)
             if self.known:
-                self.known.test_anew(plan.outputs)
+                self.known.set_forecast(plan.outputs)
         self.forecasts.revise(plan, draws)
 
     def idle_keys(self) -> dict[str, str]:

@@ -22,7 +22,9 @@ def _key(params: Params) -> str:
 
 @dataclass(eq=False)
 class KnownRuns(Saved, tag="posterior.known-runs"):
-    """The fit's test for noise sees only what is compared with data. A forecast may still be
+    """The results of a posterior's runs, which answer later requests for the same point.
+
+    The fit's test for noise sees only what is compared with data. A forecast may still be
     random, perhaps in one scenario alone, so the first repeats in each are run, and must agree.
     """
 
@@ -38,8 +40,8 @@ class KnownRuns(Saved, tag="posterior.known-runs"):
     repeats: dict[str, list[Request]] = field(default_factory=dict)
     """Those that wait for each of them."""
 
-    def test_anew(self, forecast: list[str]) -> None:
-        """From here on these outputs are forecast."""
+    def set_forecast(self, forecast: list[str]) -> None:
+        """Name the forecast outputs, which must then be tested for noise anew."""
         self.forecast, self.agreements = forecast, {}
 
     def sift(self, queue: deque[Request]) -> list[tuple[int, Finding]]:

@@ -99,7 +99,7 @@ class NoisyMultistart(Minimizer, tag="multistart.noisy"):
         self._add_start(self.box.start, np.ones(self.box.size))
 
     def _add_start(self, x: Vector, steps: Vector) -> None:
-        zoom = np.where(self.box.integer, 1.0, 2.0 ** np.round(np.log2(steps)))
+        zoom = self.box.zoom_factors(steps)
         kind = noisy_choice(self.setting)[0]
         setting = replace(self.setting, box=self.box.zoomed(zoom, x))
         self.starts.append(NoisyStart(kind(setting, kind.Options(), self.rng), zoom))
